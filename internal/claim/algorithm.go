@@ -1,0 +1,63 @@
+package claim
+
+import (
+	"crypto"
+	_ "crypto/md5" // weak digests must match too, though they prove nothing
+	_ "crypto/sha1"
+	_ "crypto/sha256"
+	_ "crypto/sha3"
+	_ "crypto/sha512"
+	"encoding/hex"
+	"fmt"
+	"strings"
+)
+
+var hashByName = map[string]crypto.Hash{
+	"md5": crypto.MD5, "sha1": crypto.SHA1,
+	"sha224": crypto.SHA224, "sha256": crypto.SHA256, "sha384": crypto.SHA384, "sha512": crypto.SHA512,
+	"sha2224": crypto.SHA224, "sha2256": crypto.SHA256, "sha2384": crypto.SHA384, "sha2512": crypto.SHA512,
+}
+
+var hashBySize = map[int]crypto.Hash{
+	16: crypto.MD5, 20: crypto.SHA1, 28: crypto.SHA224, 32: crypto.SHA256, 48: crypto.SHA384, 64: crypto.SHA512,
+}
+
+// HashNamed returns the hash with this name in any spelling, or 0.
+func HashNamed(name string) crypto.Hash {
+	var room [16]byte
+	bare := room[:0]
+	for _, c := range []byte(name) {
+		if 'A' <= c && c <= 'Z' {
+			c += 'a' - 'A'
+		}
+		if c != '-' && c != '_' && c != ' ' {
+			bare = append(bare, c)
+		}
+	}
+	return hashByName[string(bare)]
+}
+
+// HashName returns the name that IANA gives a hash.
+func HashName(h crypto.Hash) string { return strings.ToLower(h.String()) }
+
+// Weak reports whether two inputs with one hash can be made.
+func Weak(h crypto.Hash) bool { return h == crypto.MD5 || h == crypto.SHA1 }
+
+// Decode returns the digest's algorithm and bytes, or what is wrong with it.
+func (d Digest) Decode() (crypto.Hash, []byte, error) {
+	h := HashNamed(d.Algorithm)
+	if h == 0 && d.Algorithm != "" {
+		return 0, nil, fmt.Errorf("its digest uses the unknown algorithm %.40q", d.Algorithm)
+	}
+	sum, err := hex.DecodeString(d.Value)
+	if err != nil {
+		return h, nil, fmt.Errorf("its digest %.80q is not hexadecimal", d.Value)
+	}
+	if h == 0 {
+		h = hashBySize[len(sum)]
+	}
+	if h == 0 || h.Size() != len(sum) {
+		return h, nil, fmt.Errorf("its digest has the wrong length, %d digits", len(d.Value))
+	}
+	return h, sum, nil
+}

@@ -1,0 +1,58 @@
+// Package limit holds the bounds on what a package may ask of csarfs.
+package limit
+
+import (
+	"errors"
+	"strings"
+
+	"github.com/csarfs/csarfs/internal/fault"
+)
+
+// A Limit is a named upper bound.
+type Limit struct {
+	Max  int64
+	Name string
+}
+
+// The limits. docs/security.md lists them for users.
+var (
+	Members        = Limit{1_000_000, "1,000,000 members"}
+	Manifest       = Limit{256 << 20, "256 MiB for a manifest or TOSCA.meta"}
+	ManifestLines  = Limit{6_000_000, "6,000,000 lines with text in a manifest or TOSCA.meta"}
+	Descriptor     = Limit{16 << 20, "16 MiB for a descriptor"}
+	Aliases        = Limit{16 << 20, "16 MiB that YAML aliases may add"}
+	Signature      = Limit{64 << 20, "64 MiB for a signature or certificate file"}
+	Signers        = Limit{1000, "1,000 signers, signed attributes or recipients"}
+	ASN1Depth      = Limit{32, "32 levels of ASN.1 nesting"}
+	PathBytes      = Limit{4096, "4,096 bytes for a path"}
+	NameBytes      = Limit{1024, "1,024 bytes for one name in a path"} // the kernel lists no longer one
+	PathDepth      = Limit{256, "256 folders in a path"}
+	Wrappers       = Limit{1, "one wrapper"}
+	ReferenceDepth = Limit{64, "64 levels of references"}
+	GCM            = Limit{256 << 20, "256 MiB for an AES-GCM artifact"}
+)
+
+// ErrExceeded is wrapped by every error of Check.
+var ErrExceeded = errors.New("over the limit")
+
+// Check returns an error that names the limit if n is past it.
+func (l Limit) Check(n int64) error {
+	if n <= l.Max {
+		return nil
+	}
+	return fault.Unreadable.Errorf("the limits are fixed; ask the package's maker for one within them",
+		"%w of %s", ErrExceeded, l.Name)
+}
+
+// CheckPath checks a slash-separated path against the three limits on it.
+func CheckPath(name string) error {
+	if err := PathBytes.Check(int64(len(name))); err != nil {
+		return err
+	}
+	for part := range strings.SplitSeq(name, "/") {
+		if err := NameBytes.Check(int64(len(part))); err != nil {
+			return err
+		}
+	}
+	return PathDepth.Check(int64(strings.Count(name, "/")))
+}

@@ -1,0 +1,93 @@
+package pki
+
+import (
+	"bytes"
+	"crypto"
+	"crypto/x509"
+	"math/big"
+	"slices"
+)
+
+// maxNamesakes bounds the certificates tried for one name, so that a package
+// full of look-alikes costs no more than an honest one.
+const maxNamesakes = 16
+
+// An Index finds certificates by the names that signatures and other certificates use.
+type Index struct {
+	Certificates []*x509.Certificate
+	Keys         []crypto.PublicKey // bare keys
+
+	byName map[Name][]*x509.Certificate
+	known  map[string]bool
+}
+
+// A Name refers to a certificate in one of three ways.
+type Name struct{ subject, issuer, serial, keyID string }
+
+// BySerial names a certificate by its issuer, in DER, and serial number.
+func BySerial(issuer []byte, serial *big.Int) Name {
+	return Name{issuer: string(issuer), serial: serial.Text(16)}
+}
+
+// ByKeyID names a certificate by its subject key identifier.
+func ByKeyID(id []byte) Name { return Name{keyID: string(id)} }
+
+// IssuerOf names the certificate that issued cert.
+func IssuerOf(cert *x509.Certificate) Name { return Name{subject: string(cert.RawIssuer)} }
+
+// Is reports whether n refers to cert.
+func (n Name) Is(cert *x509.Certificate) bool { return slices.Contains(namesOf(cert), n) }
+
+func namesOf(cert *x509.Certificate) []Name {
+	names := []Name{{subject: string(cert.RawSubject)}, BySerial(cert.RawIssuer, cert.SerialNumber)}
+	if len(cert.SubjectKeyId) > 0 {
+		names = append(names, ByKeyID(cert.SubjectKeyId))
+	}
+	return names
+}
+
+// NewIndex returns an index of certs.
+func NewIndex(certs ...*x509.Certificate) *Index {
+	x := &Index{byName: map[Name][]*x509.Certificate{}, known: map[string]bool{}}
+	x.Add(certs...)
+	return x
+}
+
+// Add takes in the certificates that are not there yet.
+func (x *Index) Add(certs ...*x509.Certificate) {
+	for _, cert := range certs {
+		if x.Has(cert) {
+			continue
+		}
+		x.known[string(cert.Raw)] = true
+		x.Certificates = append(x.Certificates, cert)
+		for _, name := range namesOf(cert) {
+			if len(x.byName[name]) < maxNamesakes {
+				x.byName[name] = append(x.byName[name], cert)
+			}
+		}
+	}
+}
+
+// Has reports whether this very certificate is in the index.
+func (x *Index) Has(cert *x509.Certificate) bool { return x.known[string(cert.Raw)] }
+
+// Find returns the certificates that go by a name.
+func (x *Index) Find(name Name) []*x509.Certificate { return x.byName[name] }
+
+// SelfIssued reports whether cert names itself as its issuer.
+func SelfIssued(cert *x509.Certificate) bool { return bytes.Equal(cert.RawSubject, cert.RawIssuer) }
+
+// Issuers follows issuer names up from cert, and returns the certificates that
+// find gives on the way. It checks no signature.
+func Issuers(cert *x509.Certificate, find func(Name) []*x509.Certificate) []*x509.Certificate {
+	chain := []*x509.Certificate{cert}
+	asked := map[Name]bool{}
+	for i := 0; i < len(chain) && len(chain) < 4*maxNamesakes; i++ {
+		if name := IssuerOf(chain[i]); !asked[name] && !SelfIssued(chain[i]) {
+			asked[name] = true
+			chain = append(chain, find(name)...)
+		}
+	}
+	return chain[1:]
+}

@@ -1,0 +1,84 @@
+package pki
+
+import (
+	"crypto"
+	"crypto/x509"
+	"encoding/asn1"
+	"encoding/pem"
+	"errors"
+	"strings"
+
+	"github.com/youmark/pkcs8"
+)
+
+var (
+	errNoKey      = errors.New("no RSA or EC private key is in it")
+	errPassphrase = errors.New("the passphrase is wrong, or the key's encryption is not supported")
+)
+
+// PrivateKey returns the first private key in PEM or DER data. It calls
+// passphrase only if the key is encrypted.
+func PrivateKey(data []byte, passphrase func() ([]byte, error)) (crypto.Signer, error) {
+	for block := range Blocks(data) {
+		if block.Type != "" && !strings.HasSuffix(block.Type, "PRIVATE KEY") {
+			continue
+		}
+		if !isEncrypted(block) {
+			return parsePrivateKey(block.Bytes)
+		}
+		secret, err := passphrase()
+		if err != nil {
+			return nil, err
+		}
+		defer clear(secret)
+		key, err := decryptKey(block, secret)
+		if err != nil {
+			return nil, errPassphrase
+		}
+		return key, nil
+	}
+	return nil, errNoKey
+}
+
+func isEncrypted(block *pem.Block) bool {
+	var encrypted struct {
+		Algorithm struct{ ID asn1.ObjectIdentifier }
+		Data      []byte
+	}
+	_, err := asn1.Unmarshal(block.Bytes, &encrypted)
+	return err == nil || block.Headers["DEK-Info"] != ""
+}
+
+func decryptKey(block *pem.Block, secret []byte) (key crypto.Signer, err error) {
+	if block.Headers["DEK-Info"] != "" {
+		der, err := x509.DecryptPEMBlock(block, secret) //nolint:staticcheck // weak, but people have such keys
+		if err != nil {
+			return nil, err
+		}
+		return parsePrivateKey(der)
+	}
+	// The library hands lengths from the file to CBC unchecked, which panics on a damaged key.
+	defer func() {
+		if recover() != nil {
+			key, err = nil, errNoKey
+		}
+	}()
+	return asSigner(pkcs8.ParsePKCS8PrivateKey(block.Bytes, secret))
+}
+
+func parsePrivateKey(der []byte) (crypto.Signer, error) {
+	if key, err := x509.ParsePKCS1PrivateKey(der); err == nil {
+		return key, nil
+	}
+	if key, err := x509.ParseECPrivateKey(der); err == nil {
+		return key, nil
+	}
+	return asSigner(x509.ParsePKCS8PrivateKey(der))
+}
+
+func asSigner(key any, err error) (crypto.Signer, error) {
+	if signer, ok := key.(crypto.Signer); ok && err == nil {
+		return signer, nil
+	}
+	return nil, errNoKey
+}

@@ -1,0 +1,96 @@
+// Package tree arranges slash-separated paths into folders.
+package tree
+
+import (
+	"io/fs"
+	"slices"
+	"strings"
+
+	"github.com/csarfs/csarfs/internal/limit"
+)
+
+// A Node is a folder or a leaf.
+type Node[T any] struct {
+	Name     string
+	Parent   *Node[T]
+	Children []*Node[T] // in order of name, after Sort
+	Value    T
+
+	byName map[string]*Node[T] // nil for a leaf
+}
+
+// New returns an empty root folder.
+func New[T any]() *Node[T] { return &Node[T]{Name: ".", byName: map[string]*Node[T]{}} }
+
+// IsFolder reports whether n can have children.
+func (n *Node[T]) IsFolder() bool { return n.byName != nil }
+
+// Find returns the node at path below n, or nil. The path "." is n itself.
+func (n *Node[T]) Find(path string) *Node[T] {
+	if path == "." {
+		return n
+	}
+	for name := range strings.SplitSeq(path, "/") {
+		if n = n.byName[name]; n == nil {
+			return nil
+		}
+	}
+	return n
+}
+
+// Folder returns the folder at path, made if need be, or nil if a leaf is in the way.
+func (n *Node[T]) Folder(path string) *Node[T] {
+	for name := range strings.SplitSeq(path, "/") {
+		child := n.byName[name]
+		if child == nil {
+			child = n.adopt(name)
+			child.byName = map[string]*Node[T]{}
+		}
+		if n = child; !n.IsFolder() {
+			return nil
+		}
+	}
+	return n
+}
+
+// Add makes a leaf at path and returns it, or nil if something is in the way.
+func (n *Node[T]) Add(path string, value T) *Node[T] {
+	slash := strings.LastIndexByte(path, '/')
+	if slash >= 0 {
+		n = n.Folder(path[:slash])
+	}
+	name := path[slash+1:]
+	if n == nil || n.byName[name] != nil {
+		return nil
+	}
+	leaf := n.adopt(name)
+	leaf.Value = value
+	return leaf
+}
+
+func (n *Node[T]) adopt(name string) *Node[T] {
+	child := &Node[T]{Name: name, Parent: n}
+	n.byName[name] = child
+	n.Children = append(n.Children, child)
+	return child
+}
+
+// Sort orders the children of n and of every folder below it.
+func (n *Node[T]) Sort() {
+	n.Walk(func(folder *Node[T]) {
+		slices.SortFunc(folder.Children, func(a, b *Node[T]) int { return strings.Compare(a.Name, b.Name) })
+	})
+}
+
+// Walk visits n and then all that is below it.
+func (n *Node[T]) Walk(visit func(*Node[T])) {
+	visit(n)
+	for _, child := range n.Children {
+		child.Walk(visit)
+	}
+}
+
+// CanHold reports whether path is clean, relative and within the limits.
+func CanHold(path string) bool {
+	return path != "." && fs.ValidPath(path) && strings.IndexByte(path, 0) < 0 && limit.CheckPath(path) == nil
+}

@@ -1,0 +1,158 @@
+// Package yamlnode parses YAML from a stranger, and finds its way in the result.
+package yamlnode
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"iter"
+	"slices"
+	"strings"
+
+	"gopkg.in/yaml.v3"
+
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+// A Node is a YAML value, or the absence of one: every method works on the zero Node.
+type Node struct{ n *yaml.Node }
+
+// Parse returns the first document in data, and whether another follows. Its
+// aliases are seen to expand within the limit before anything follows one.
+func Parse(data []byte) (root Node, more bool, err error) {
+	decoder := yaml.NewDecoder(bytes.NewReader(text.Decode(data)))
+	var document, next yaml.Node
+	if err := decoder.Decode(&document); err != nil && !errors.Is(err, io.EOF) {
+		return Node{}, false, fault.Damagef("it is not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
+	}
+	if len(document.Content) == 0 {
+		return Node{}, false, nil
+	}
+	e := expansion{sizes: map[*yaml.Node]int64{}}
+	e.size(&document)
+	err = decoder.Decode(&next)
+	more = !errors.Is(err, io.EOF) && (err != nil || next.Content[0].Tag != "!!null")
+	return Node{document.Content[0]}, more, limit.Aliases.Check(e.added)
+}
+
+type expansion struct {
+	sizes map[*yaml.Node]int64 // of the anchored nodes that have ended
+	added int64
+}
+
+// size returns about how many bytes a node takes once its aliases are written out.
+func (e *expansion) size(n *yaml.Node) int64 {
+	const perNode = 8
+	tooMuch := limit.Aliases.Max + 1
+	if n.Kind == yaml.AliasNode {
+		size, ended := e.sizes[n.Alias]
+		if !ended {
+			size = tooMuch // the alias is inside its own anchor
+		}
+		e.added = min(e.added+size, tooMuch)
+		return size
+	}
+	size := perNode + int64(len(n.Value))
+	for _, child := range n.Content {
+		size = min(size+e.size(child), tooMuch)
+	}
+	if n.Anchor != "" {
+		e.sizes[n] = size
+	}
+	return size
+}
+
+func wrap(n *yaml.Node) Node {
+	if n.Kind == yaml.AliasNode {
+		return Node{n.Alias}
+	}
+	return Node{n}
+}
+
+func (n Node) is(kind yaml.Kind) bool { return n.n != nil && n.n.Kind == kind }
+
+// Exists reports whether there is a value at all.
+func (n Node) Exists() bool { return n.n != nil }
+
+// Line returns the line on which the value starts, or 0.
+func (n Node) Line() int {
+	if n.n == nil {
+		return 0
+	}
+	return n.n.Line
+}
+
+// Text returns a scalar as it is written, and "" for a null or anything else.
+func (n Node) Text() string {
+	if !n.is(yaml.ScalarNode) || n.n.Tag == "!!null" {
+		return ""
+	}
+	return n.n.Value
+}
+
+// Items yields the items of a sequence.
+func (n Node) Items() iter.Seq[Node] {
+	return func(yield func(Node) bool) {
+		for i := 0; n.is(yaml.SequenceNode) && i < len(n.n.Content); i++ {
+			if !yield(wrap(n.n.Content[i])) {
+				return
+			}
+		}
+	}
+}
+
+// Pairs yields the keys and values of a mapping: its own, then those merged into it.
+func (n Node) Pairs() iter.Seq2[string, Node] {
+	return func(yield func(string, Node) bool) { n.pairs(yield) }
+}
+
+func (n Node) pairs(yield func(string, Node) bool) bool {
+	var merged []Node
+	for i := 0; n.is(yaml.MappingNode) && i+1 < len(n.n.Content); i += 2 {
+		key, value := n.n.Content[i], wrap(n.n.Content[i+1])
+		if key.Tag == "!!merge" {
+			merged = slices.AppendSeq(append(merged, value), value.Items())
+		} else if !yield(wrap(key).Text(), value) {
+			return false
+		}
+	}
+	return !slices.ContainsFunc(merged, func(m Node) bool { return !m.pairs(yield) })
+}
+
+// Get follows keys down through mappings.
+func (n Node) Get(keys ...string) Node {
+	if len(keys) == 0 {
+		return n
+	}
+	for key, value := range n.Pairs() {
+		if key == keys[0] {
+			return value.Get(keys[1:]...)
+		}
+	}
+	return Node{}
+}
+
+// RepeatedKey returns a key that some mapping in the document has twice, or the zero Node.
+func (n Node) RepeatedKey() Node {
+	if n.n == nil {
+		return Node{}
+	}
+	seen := map[string]bool{}
+	for i, child := range n.n.Content {
+		if n.is(yaml.MappingNode) && i%2 == 0 {
+			key := wrap(child)
+			if seen[key.Text()] {
+				return key
+			}
+			seen[key.Text()] = true
+		}
+		if len(child.Content) > 0 {
+			if key := (Node{child}).RepeatedKey(); key.Exists() {
+				return key
+			}
+		}
+	}
+	return Node{}
+}
