@@ -1,0 +1,130 @@
+// Package archive reads the members of zip files, tar files and folders as
+// ranges of bytes. It refuses an archive that two programs could read
+// differently. It verifies nothing but zip CRCs.
+package archive
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"path"
+	"strings"
+	"time"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/limit"
+)
+
+// An Archive is a list of members with clean, distinct names.
+type Archive struct {
+	Members []*Member
+	Folders []string // those with an entry of their own
+	Prefix  int64    // bytes before a zip's first member
+
+	byName  map[string]*Member
+	folders map[string]bool
+}
+
+// A Member is a file in an archive.
+type Member struct {
+	claim.Source
+	Name       string
+	ModTime    time.Time
+	Executable bool
+	// Unsupported says why the member cannot be read. Its Source says the same.
+	Unsupported error
+	// Oddity names a zip feature that ISO/IEC 21320-1 forbids and that does not stop reading.
+	Oddity string
+}
+
+func newArchive(members int) *Archive {
+	return &Archive{byName: make(map[string]*Member, members), folders: map[string]bool{}}
+}
+
+// Member returns the member with this name, or nil.
+func (a *Archive) Member(name string) *Member { return a.byName[name] }
+
+func ambiguous(format string, args ...any) error {
+	return fault.Unreadable.Errorf("programs would unpack this archive differently; ask its maker to pack it again",
+		"ambiguous archive: "+format, args...)
+}
+
+// add takes in a member, or a folder entry if m is nil.
+func (a *Archive) add(rawName string, m *Member) error {
+	name, err := CleanName(rawName)
+	switch {
+	case err != nil:
+		return err
+	case name == "." && m == nil:
+		return nil
+	case name == ".":
+		return ambiguous("a member has no name")
+	case m == nil:
+		a.Folders = append(a.Folders, name)
+		return a.addFolder(name)
+	case a.byName[name] != nil:
+		return ambiguous("duplicate members are named %q", name)
+	case a.folders[name]:
+		return fileAndFolder(name)
+	}
+	m.Name = name
+	a.byName[name] = m
+	a.Members = append(a.Members, m)
+	return errors.Join(limit.Members.Check(int64(len(a.Members))), a.addFolder(parent(name)))
+}
+
+func (a *Archive) addFolder(name string) error {
+	for ; name != "" && !a.folders[name]; name = parent(name) {
+		if a.byName[name] != nil {
+			return fileAndFolder(name)
+		}
+		a.folders[name] = true
+	}
+	return limit.Members.Check(int64(len(a.folders)))
+}
+
+func fileAndFolder(name string) error { return ambiguous("%q is both a file and a folder", name) }
+
+func parent(name string) string { return name[:max(strings.LastIndexByte(name, '/'), 0)] }
+
+// CleanName returns a name with forward slashes and no "." or empty parts. It
+// fails if the name leaves the root or is over a limit. The root itself is ".".
+func CleanName(raw string) (string, error) {
+	name := strings.ReplaceAll(raw, `\`, "/")
+	if name == "/" {
+		return ".", nil
+	}
+	if strings.HasPrefix(name, "/") || hasDrive(name) || hasDotDot(name) {
+		return "", ambiguous("the name %.200q leaves the root", raw)
+	}
+	if strings.IndexByte(name, 0) >= 0 {
+		return "", ambiguous("the name %.200q holds a NUL byte", raw)
+	}
+	name = path.Clean(name)
+	if err := limit.CheckPath(name); err != nil {
+		return "", fmt.Errorf("%.60q...: %w", name, err)
+	}
+	return name, nil
+}
+
+func hasDrive(name string) bool {
+	return len(name) > 2 && name[1:3] == ":/" && 'a' <= name[0]|0x20 && name[0]|0x20 <= 'z'
+}
+
+func hasDotDot(name string) bool {
+	return strings.Contains(name, "..") && strings.Contains("/"+name+"/", "/../")
+}
+
+// notRegular returns a member for a link, device or pipe, which is never followed or opened.
+func notRegular(mode fs.FileMode) *Member {
+	kind := "special file"
+	if mode&fs.ModeSymlink != 0 || mode.IsRegular() {
+		kind = "link"
+	}
+	return unsupported(0, fault.Damagef("it is a %s, and only plain files are read", kind))
+}
+
+func unsupported(size int64, why error) *Member {
+	return &Member{Source: refusing{size, why}, Unsupported: why}
+}

@@ -1,0 +1,100 @@
+package archive
+
+import (
+	"container/list"
+	"slices"
+	"sync"
+)
+
+const (
+	blockSize = 64 << 10
+	maxBlocks = 272 // 17 MiB: the stretch between two checkpoints, up to 18 GiB of data
+	maxParked = 64
+)
+
+// A Cache holds what makes compressed data quick to read again: checkpoints,
+// recent blocks, and decoders that stopped in the middle of a stream. One serves
+// a package and the archives nested in it. The zero value is ready.
+type Cache struct {
+	index index
+
+	mu     sync.Mutex
+	blocks map[blockKey]*list.Element
+	recent list.List // of *block, newest first
+	parked []*decoder
+}
+
+type blockKey struct {
+	stream *deflated
+	start  int64
+}
+
+type block struct {
+	blockKey
+	data []byte
+}
+
+// read copies from the cached block that holds offset, if there is one.
+func (c *Cache) read(d *deflated, p []byte, offset int64) int {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	element := c.blocks[blockKey{d, offset - offset%blockSize}]
+	if element == nil {
+		return 0
+	}
+	c.recent.MoveToFront(element)
+	return copy(p, element.Value.(*block).data[offset%blockSize:])
+}
+
+// newBlock returns a block to fill, in the memory of the oldest if the cache is full.
+func (c *Cache) newBlock(d *deflated, start int64, size int) *block {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.blocks) < maxBlocks {
+		return &block{blockKey{d, start}, make([]byte, size, blockSize)}
+	}
+	b := c.recent.Remove(c.recent.Back()).(*block)
+	delete(c.blocks, b.blockKey)
+	b.blockKey, b.data = blockKey{d, start}, b.data[:size]
+	return b
+}
+
+func (c *Cache) keep(b *block) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.blocks == nil {
+		c.blocks = map[blockKey]*list.Element{}
+	}
+	if older := c.blocks[b.blockKey]; older != nil {
+		c.recent.Remove(older)
+	}
+	c.blocks[b.blockKey] = c.recent.PushFront(b)
+}
+
+func (c *Cache) park(dec *decoder) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.parked) == maxParked {
+		c.parked[0].Close()
+		c.parked = slices.Delete(c.parked, 0, 1)
+	}
+	c.parked = append(c.parked, dec)
+}
+
+// unpark takes the decoder of d that is furthest along between from and to, or returns nil.
+func (c *Cache) unpark(d *deflated, from, to int64) *decoder {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	best := -1
+	for i, dec := range c.parked {
+		if dec.stream == d && from <= dec.offset && dec.offset <= to {
+			best, from = i, dec.offset
+		}
+	}
+	if best < 0 {
+		return nil
+	}
+	dec := c.parked[best]
+	c.parked = slices.Delete(c.parked, best, best+1)
+	return dec
+}

@@ -1,0 +1,188 @@
+package archive
+
+import (
+	"bufio"
+	"errors"
+	"io"
+	"sync"
+
+	"github.com/klauspost/compress/flate"
+
+	"github.com/csarfs/csarfs/internal/fault"
+)
+
+// A deflated is a DEFLATE stream that can be read at any offset. Reading it
+// from the start leaves checkpoints, from which later reads resume.
+type deflated struct {
+	r                 io.ReaderAt
+	start, compressed int64
+	size              int64
+	cache             *Cache
+
+	// Readers that would resume from one checkpoint take turns, so that the
+	// second finds the first's decoder and blocks. Nil for a short stream.
+	turns *[16]sync.Mutex
+}
+
+// A stream no longer than this is cheaper to inflate again than to index.
+const shortStream = 2 * blockSize
+
+func newDeflated(r io.ReaderAt, start, compressed, size int64, cache *Cache) *deflated {
+	d := &deflated{r: r, start: start, compressed: compressed, size: size, cache: cache}
+	if size > shortStream {
+		d.turns = new([16]sync.Mutex)
+	}
+	return d
+}
+
+func (d *deflated) Size() int64 { return d.size }
+
+func (d *deflated) Open() (io.ReadCloser, error) {
+	if d.turns == nil {
+		return d.resume(flate.InflateCheckpoint{})
+	}
+	return d.record(), nil
+}
+
+// record returns a decoder at the start of the stream that leaves checkpoints.
+func (d *deflated) record() *decoder {
+	dec := newDecoder()
+	dec.in.Reset(d.input(0))
+	// A callback cannot be set on a used decoder, so this one is not pooled.
+	dec.out = flate.NewReaderOpts(dec.in, flate.WithEobCallback(func(at flate.InflateCheckpoint) {
+		if at.Final {
+			dec.consumed = at.CompressedOffset + int64(min(at.BitOffset, 1))
+		} else {
+			d.cache.index.offer(d, at)
+		}
+	})).(inflater)
+	return dec
+}
+
+func (d *deflated) input(from int64) io.Reader {
+	return io.NewSectionReader(d.r, d.start+from, d.compressed-from)
+}
+
+func (d *deflated) resume(at flate.InflateCheckpoint) (*decoder, error) {
+	dec := decoders.Get().(*decoder)
+	dec.in.Reset(d.input(at.CompressedOffset))
+	dec.stream, dec.offset = d, at.UncompressedOffset
+	return dec, inflateError(dec.out.ResetCP(dec.in, at))
+}
+
+func (d *deflated) ReadAt(p []byte, offset int64) (int, error) {
+	if d.turns == nil {
+		return readBlocks(p, offset, d.size, d.fillFromStart)
+	}
+	return readBlocks(p, offset, d.size, d.fillFromBlock)
+}
+
+func (d *deflated) fillFromStart(p []byte, offset int64) (int, error) {
+	dec, err := d.resume(flate.InflateCheckpoint{})
+	if err != nil {
+		return 0, err
+	}
+	defer dec.Close()
+	if _, err := io.CopyN(io.Discard, dec, offset); err != nil {
+		return 0, endedEarly(err)
+	}
+	n, err := io.ReadFull(dec, p)
+	return n, endedEarly(err)
+}
+
+// fillFromBlock inflates up to the block that holds offset. The blocks on the
+// way are cached as well, which is what makes reading backwards cheap.
+func (d *deflated) fillFromBlock(p []byte, offset int64) (int, error) {
+	if n := d.cache.read(d, p, offset); n > 0 {
+		return n, nil
+	}
+	want := offset - offset%blockSize
+	at, nth := d.cache.index.before(d, want)
+	turn := &d.turns[nth%len(d.turns)]
+	turn.Lock()
+	defer turn.Unlock()
+	if n := d.cache.read(d, p, offset); n > 0 {
+		return n, nil
+	}
+	dec, err := d.decoderFor(at, want)
+	if err != nil {
+		return 0, err
+	}
+	n := 0
+	for dec.offset <= want {
+		b := d.cache.newBlock(d, dec.offset, int(min(blockSize, d.size-dec.offset)))
+		if _, err := io.ReadFull(dec, b.data); err != nil {
+			return 0, endedEarly(err)
+		}
+		if b.start == want {
+			n = copy(p, b.data[offset-want:])
+		}
+		d.cache.keep(b)
+	}
+	d.cache.park(dec)
+	return n, nil
+}
+
+// decoderFor returns a decoder that stands at the start of a block, between at and want.
+func (d *deflated) decoderFor(at flate.InflateCheckpoint, want int64) (*decoder, error) {
+	if dec := d.cache.unpark(d, at.UncompressedOffset, want); dec != nil {
+		return dec, nil
+	}
+	dec, err := d.resume(at)
+	if err == nil {
+		_, err = io.CopyN(io.Discard, dec, -dec.offset&(blockSize-1))
+	}
+	return dec, endedEarly(err)
+}
+
+type inflater interface {
+	io.Reader
+	ResetCP(io.Reader, flate.InflateCheckpoint) error
+}
+
+// A decoder is an inflater and its place in a stream.
+type decoder struct {
+	in       *bufio.Reader // flate is fast only on a few concrete readers
+	out      inflater
+	stream   *deflated // set if the decoder came from the pool
+	offset   int64
+	consumed int64 // the compressed length, once a recording decoder reaches the end
+}
+
+func newDecoder() *decoder { return &decoder{in: bufio.NewReaderSize(nil, blockSize)} }
+
+var decoders = sync.Pool{New: func() any {
+	dec := newDecoder()
+	dec.out = flate.NewReader(dec.in).(inflater)
+	return dec
+}}
+
+func (dec *decoder) Read(p []byte) (int, error) {
+	n, err := dec.out.Read(p)
+	dec.offset += int64(n)
+	return n, inflateError(err)
+}
+
+func (dec *decoder) Close() error {
+	if dec.stream != nil {
+		dec.stream = nil
+		dec.in.Reset(nil)
+		decoders.Put(dec)
+	}
+	return nil
+}
+
+// inflateError tells bad data from a failure to read it.
+func inflateError(err error) error {
+	if err != nil && (errors.As(err, new(flate.CorruptInputError)) || errors.Is(err, io.ErrUnexpectedEOF)) {
+		return fault.Damagef("its compressed data is damaged")
+	}
+	return err
+}
+
+func endedEarly(err error) error {
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return errShort
+	}
+	return err
+}

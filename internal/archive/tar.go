@@ -1,0 +1,72 @@
+package archive
+
+import (
+	"archive/tar"
+	"errors"
+	"io"
+	"strings"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/limit"
+)
+
+// IsTar reports whether r starts as a tar file, plain or gzip-compressed, does.
+func IsTar(r io.ReaderAt) bool { return hasMagic(r, 0, gzipMagic) || hasMagic(r, 257, "ustar") }
+
+func hasMagic(r io.ReaderAt, offset int64, magic string) bool {
+	found := make([]byte, len(magic))
+	n, _ := r.ReadAt(found, offset)
+	return string(found[:n]) == magic
+}
+
+// ReadTar lists a tar file. A gzip-compressed one is inflated once, for its checkpoints.
+func ReadTar(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
+	if hasMagic(r, 0, gzipMagic) {
+		var err error
+		if r, size, err = gunzip(r, size, cache); err != nil {
+			return nil, err
+		}
+	}
+	a := newArchive(0)
+	in := io.NewSectionReader(r, 0, size)
+	headers := tar.NewReader(in)
+	for entries := int64(1); ; entries++ {
+		h, err := headers.Next()
+		switch {
+		case err == io.EOF:
+			return a, nil
+		case errors.Is(err, tar.ErrHeader), errors.Is(err, tar.ErrFieldTooLong), errors.Is(err, io.ErrUnexpectedEOF):
+			return nil, fault.Damagef("not a tar archive, or one that is damaged or cut off")
+		case err != nil:
+			return nil, err
+		}
+		if err := limit.Members.Check(entries); err != nil {
+			return nil, err
+		}
+		if h.Typeflag == tar.TypeXGlobalHeader {
+			continue
+		}
+		offset, _ := in.Seek(0, io.SeekCurrent) // cannot fail
+		if err := a.add(h.Name, tarMember(h, claim.Section(r, offset, h.Size))); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// tarMember returns nil for a folder.
+func tarMember(h *tar.Header, data claim.Source) *Member {
+	sparse := h.Typeflag == tar.TypeGNUSparse
+	for key := range h.PAXRecords {
+		sparse = sparse || strings.HasPrefix(key, "GNU.sparse.")
+	}
+	switch {
+	case h.Typeflag == tar.TypeDir:
+		return nil
+	case sparse:
+		return unsupported(h.Size, fault.Damagef("it is a sparse tar member, which is not supported"))
+	case h.Typeflag != tar.TypeReg:
+		return notRegular(h.FileInfo().Mode())
+	}
+	return &Member{Source: data, ModTime: h.ModTime}
+}

@@ -1,0 +1,163 @@
+package archive
+
+import (
+	"fmt"
+	"hash/crc32"
+	"io"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+)
+
+const (
+	flagEncrypted  = 1 << 0
+	flagDescriptor = 1 << 3
+	flagPatch      = 1 << 5
+	flagUTF8       = 1 << 11
+
+	methodStore   = 0
+	methodDeflate = 8
+)
+
+var methodNames = map[uint16]string{
+	1: "shrink", 6: "implode", 9: "Deflate64", 12: "bzip2", 14: "LZMA", 93: "Zstandard", 95: "XZ", 98: "PPMd",
+}
+
+// An entry is a member as the central directory has it.
+type entry struct {
+	header
+	text         string // the name, decoded
+	offset, data int64  // of the local header, and of what follows it
+	modTime      time.Time
+	mode         uint16 // Unix mode, or 0
+}
+
+// ReadZip lists a zip archive. It reads the directory and the local headers.
+func ReadZip(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
+	dir, err := findDirectory(r, size)
+	if err != nil {
+		return nil, err
+	}
+	entries, err := dir.read(r)
+	if err != nil {
+		return nil, err
+	}
+	if err := locate(r, entries, dir.start); err != nil {
+		return nil, err
+	}
+	a := newArchive(len(entries))
+	a.Prefix = dir.start
+	for _, e := range entries {
+		a.Prefix = min(a.Prefix, e.offset)
+		var m *Member
+		if !strings.HasSuffix(e.text, "/") && !strings.HasSuffix(e.text, `\`) {
+			m = e.member(r, cache)
+		} else if e.size > 0 {
+			return nil, fileAndFolder(e.text)
+		}
+		if err := a.add(e.text, m); err != nil {
+			return nil, err
+		}
+	}
+	return a, nil
+}
+
+func (e *entry) member(r io.ReaderAt, cache *Cache) *Member {
+	var m *Member
+	switch {
+	case e.flags&flagEncrypted != 0:
+		m = unsupported(e.size, fault.Damagef("it is password-protected (zip encryption is not supported)"))
+	case e.method == methodStore && e.size != e.compressed:
+		m = unsupported(e.size, fault.Damagef("it declares %d bytes and stores %d", e.size, e.compressed))
+	case e.method == methodStore:
+		m = &Member{Source: &zipped{claim.Section(r, e.data, e.size), e.crc}}
+	case e.method == methodDeflate:
+		m = &Member{Source: &zipped{newDeflated(r, e.data, e.compressed, e.size, cache), e.crc}}
+	default:
+		method := strings.TrimSpace(fmt.Sprint(e.method, " ", methodNames[e.method]))
+		m = unsupported(e.size, fault.Damagef("it uses an unsupported compression method (%s)", method))
+	}
+	const typeBits, symlink = 0o170000, 0o120000
+	isLink := e.mode&typeBits == symlink
+	m.ModTime, m.Executable = e.modTime, e.mode&0o111 != 0 && !isLink
+	switch {
+	case e.flags&flagPatch != 0:
+		m.Oddity = "it is marked as patch data"
+	case isLink:
+		m.Oddity = "it is a symbolic link"
+	case strings.Contains(e.name, `\`):
+		m.Oddity = "its name has backslashes"
+	case e.flags&flagUTF8 == 0 && strings.ContainsFunc(e.name, func(r rune) bool { return r >= utf8.RuneSelf }):
+		m.Oddity = "its name is not ASCII and is not marked as UTF-8"
+	}
+	return m
+}
+
+// decodeName follows Info-ZIP, which, like Finder, writes UTF-8 without marking it.
+func decodeName(name string, flags uint16, extra []byte) string {
+	const unicodePath = 0x7075
+	if field := extraField(extra, unicodePath); flags&flagUTF8 == 0 && len(field) > 5 &&
+		le.Uint32(field[1:]) == crc32.ChecksumIEEE([]byte(name)) {
+		name = string(field[5:])
+	}
+	if !utf8.ValidString(name) {
+		name, _ = charmap.CodePage437.NewDecoder().String(name) // every byte has a meaning
+	}
+	return name
+}
+
+// modTime prefers the Unix time. The DOS time has no zone, so it is read as local, as unzip does.
+func modTime(date, clock uint16, extra []byte) time.Time {
+	const unixTimes = 0x5455
+	if field := extraField(extra, unixTimes); len(field) >= 5 && field[0]&1 != 0 {
+		return time.Unix(int64(le.Uint32(field[1:])), 0)
+	}
+	return time.Date(1980+int(date>>9), time.Month(date>>5&15), int(date&31),
+		int(clock>>11), int(clock>>5&63), int(clock&31)*2, 0, time.Local)
+}
+
+// zipped adds the zip's size and CRC checks to a member's data.
+type zipped struct {
+	claim.Source
+	crc uint32
+}
+
+func (z *zipped) Open() (io.ReadCloser, error) {
+	r, err := z.Source.Open()
+	return &crcReader{ReadCloser: r, left: z.Size(), want: z.crc}, err
+}
+
+type crcReader struct {
+	io.ReadCloser
+	left      int64
+	sum, want uint32
+}
+
+func (c *crcReader) Read(p []byte) (int, error) {
+	if c.left == 0 {
+		if err := claim.ExpectEnd(c.ReadCloser); err != nil {
+			return 0, err
+		}
+		if c.sum != c.want {
+			return 0, fault.Damagef("its zip CRC does not match")
+		}
+		return 0, io.EOF
+	}
+	n, err := c.ReadCloser.Read(p[:min(int64(len(p)), c.left)])
+	c.sum = crc32.Update(c.sum, crc32.IEEETable, p[:n])
+	c.left -= int64(n)
+	switch {
+	case c.left == 0:
+		err = nil // the next read finds out how the stream ends
+	case err == io.EOF:
+		err = errShort
+	}
+	return n, err
+}
+
+var errShort = fault.Damagef("it is shorter than its declared size")
