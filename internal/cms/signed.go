@@ -1,0 +1,206 @@
+package cms
+
+import (
+	"crypto"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/asn1"
+	"slices"
+	"time"
+
+	"github.com/smallstep/pkcs7"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/pki"
+)
+
+// pkcs7.Parse is not used on a stranger's bytes: it takes quadratic time on some,
+// and it drops signers that are named by key id.
+
+type contentInfo struct {
+	Type    oid
+	Content asn1.RawValue `asn1:"optional,explicit,tag:0"`
+}
+
+type signedData struct {
+	Version      int
+	Hashes       asn1.RawValue
+	Content      contentInfo
+	Certificates asn1.RawValue `asn1:"optional,tag:0"`
+	CRLs         asn1.RawValue `asn1:"optional,tag:1"`
+	Signers      asn1.RawValue
+}
+
+type signerInfo struct {
+	Version    int
+	ID         asn1.RawValue
+	Hash       pkix.AlgorithmIdentifier
+	Attributes asn1.RawValue `asn1:"optional,tag:0"`
+	Algorithm  pkix.AlgorithmIdentifier
+	Signature  []byte
+}
+
+// A Signature is a parsed SignedData.
+type Signature struct {
+	certificates *pki.Index
+	signers      []signer
+}
+
+// A signer is one SignerInfo.
+type signer struct {
+	info        signerInfo
+	name        pki.Name
+	hash        crypto.Hash
+	attributes  []byte // as signed; nil if there are none
+	digest      []byte // the messageDigest attribute
+	attached    []byte // digest of the content inside the signature; nil if detached
+	signingTime time.Time
+}
+
+// Parse reads a CMS or PKCS#7 signature in PEM, DER or BER.
+func Parse(data []byte) (*Signature, error) {
+	sd, err := parseSignedData(data)
+	if err != nil {
+		return nil, err
+	}
+	if !sd.Content.Type.Equal(pkcs7.OIDData) {
+		return nil, fault.Damagef("it signs content of type %v, not plain data", sd.Content.Type)
+	}
+	infos, err := elements(sd.Signers.Bytes, limit.Signers)
+	if err != nil {
+		return nil, err
+	}
+	if len(infos) == 0 {
+		return nil, fault.Damagef("it has no signer")
+	}
+	s := &Signature{certificates: pki.NewIndex(pki.ParseCertificates(sd.Certificates.Bytes)...)}
+	for _, info := range infos {
+		one, err := parseSigner(info.FullBytes)
+		if err != nil {
+			return nil, err
+		}
+		s.signers = append(s.signers, one)
+	}
+	return s, s.digestAttached(sd.Content.Content)
+}
+
+// Certificates returns those in PEM or DER data, or in a PKCS#7 bundle, which is
+// a SignedData with no signer. It returns none from a signature, so that one
+// lying in a folder of trusted certificates does not vouch for itself.
+func Certificates(data []byte) []*x509.Certificate {
+	if sd, err := parseSignedData(data); err == nil && len(sd.Signers.Bytes) == 0 {
+		return pki.ParseCertificates(sd.Certificates.Bytes)
+	}
+	return pki.Certificates(data)
+}
+
+func parseSignedData(data []byte) (*signedData, error) {
+	var found [][]byte
+	for block := range pki.Blocks(data) {
+		if slices.Contains([]string{"", "CMS", "PKCS7", "PKCS #7 SIGNED DATA"}, block.Type) {
+			found = append(found, block.Bytes)
+		}
+	}
+	if len(found) != 1 || len(found[0]) == 0 || found[0][0] != tagSequence {
+		return nil, fault.Damagef("it is not one CMS or PKCS#7 signature")
+	}
+	der, err := toDER(found[0])
+	if err != nil {
+		return nil, err
+	}
+	var outer contentInfo
+	if err := unmarshal(der, &outer); err != nil {
+		return nil, err
+	}
+	if !outer.Type.Equal(pkcs7.OIDSignedData) {
+		return nil, fault.Damagef("it is CMS of type %v, not a signature", outer.Type)
+	}
+	sd := new(signedData)
+	return sd, unmarshal(outer.Content.Bytes, sd)
+}
+
+func (s *Signature) digestAttached(wrapped asn1.RawValue) error {
+	if wrapped.FullBytes == nil {
+		return nil
+	}
+	var content []byte
+	if err := unmarshal(wrapped.Bytes, &content); err != nil {
+		return err
+	}
+	sums := map[crypto.Hash][]byte{0: nil}
+	for i := range s.signers {
+		hash := s.signers[i].hash
+		if _, done := sums[hash]; !done {
+			sums[hash] = sum(hash, content)
+		}
+		s.signers[i].attached = sums[hash]
+	}
+	return nil
+}
+
+func parseSigner(der []byte) (s signer, err error) {
+	if err := unmarshal(der, &s.info); err != nil {
+		return s, err
+	}
+	if s.name, err = certificateName(s.info.ID); err != nil {
+		return s, err
+	}
+	s.hash = hashes[s.info.Hash.Algorithm.String()]
+	if s.info.Attributes.FullBytes == nil {
+		return s, nil
+	}
+	// They are stored under an implicit tag, and signed as a SET.
+	s.attributes = append([]byte{asn1.TagSet | constructed}, s.info.Attributes.FullBytes[1:]...)
+	return s, s.readAttributes()
+}
+
+func (s *signer) readAttributes() error {
+	all, err := elements(s.info.Attributes.Bytes, limit.Signers)
+	if err != nil {
+		return err
+	}
+	var contentType oid
+	for _, element := range all {
+		var attribute struct {
+			Type   oid
+			Values asn1.RawValue
+		}
+		err := unmarshal(element.FullBytes, &attribute)
+		isDigest, isType := attribute.Type.Equal(pkcs7.OIDAttributeMessageDigest), attribute.Type.Equal(pkcs7.OIDAttributeContentType)
+		switch {
+		case isDigest && s.digest != nil, isType && contentType != nil:
+			err = fault.Damagef("it repeats a signed attribute")
+		case isDigest:
+			err = unmarshal(attribute.Values.Bytes, &s.digest)
+		case isType:
+			err = unmarshal(attribute.Values.Bytes, &contentType)
+		case attribute.Type.Equal(pkcs7.OIDAttributeSigningTime):
+			_ = unmarshal(attribute.Values.Bytes, &s.signingTime) // it is only ever shown
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if s.digest == nil || !contentType.Equal(pkcs7.OIDData) {
+		return fault.Damagef("its signed attributes do not give a digest of plain data")
+	}
+	return nil
+}
+
+// Signers returns the signers. Certificates that the signature lacks are sought
+// in beside and then, only if they are not there either, through elsewhere.
+func (s *Signature) Signers(beside *pki.Index, elsewhere func() *pki.Index) []claim.Signer {
+	all := make([]claim.Signer, len(s.signers))
+	for i := range s.signers {
+		all[i] = verifier{&s.signers[i], s.certificates, beside, elsewhere}
+	}
+	return all
+}
+
+func sum(hash crypto.Hash, data []byte) []byte {
+	h := hash.New()
+	h.Write(data)
+	return h.Sum(nil)
+}
