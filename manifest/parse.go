@@ -1,0 +1,105 @@
+package manifest
+
+import (
+	"strings"
+
+	"github.com/csarfs/csarfs/internal/limit"
+)
+
+// A Manifest is the text of a .mf file, without its signature.
+type Manifest struct {
+	Metadata Fields // also a snapshot's Vnfsr and Vnfd tags
+	Entries  []Entry
+	Sets     []Set
+	Unread   []int // the lines that are not "Name: value"
+}
+
+// A Set is a non-MANO artifact set.
+type Set struct {
+	ID      string
+	Line    int
+	Sources Fields
+}
+
+const (
+	metadataKey = "metadata"
+	setsKey     = "non_mano_artifact_sets"
+)
+
+type parser struct {
+	Manifest
+	entries    entries
+	inMetadata bool
+	sets       *line // the header, while in that section
+	setIndent  int
+	member     *line // a set's Source that was the last line
+}
+
+// Parse reads the text that Split returns. It fails only past a limit.
+func Parse(data []byte) (*Manifest, error) {
+	p := parser{inMetadata: true}
+	count := 0
+	for l := range lines(data) {
+		p.read(l)
+		if err := checkSize(&count, &p.entries); err != nil {
+			return nil, err
+		}
+	}
+	p.Entries = p.entries.finish()
+	return &p.Manifest, nil
+}
+
+// checkSize counts a line, and bounds the memory that very short lines can take.
+func checkSize(lines *int, e *entries) error {
+	*lines++
+	if err := limit.Members.Check(int64(len(e.all))); err != nil {
+		return err
+	}
+	return limit.ManifestLines.Check(int64(*lines))
+}
+
+func (p *parser) read(l line) {
+	member := p.member
+	p.member = nil
+	switch {
+	case l.Name == "":
+		p.Unread = append(p.Unread, l.Line)
+	case l.Is("Source") && p.isSetMember(l):
+		set := &p.Sets[len(p.Sets)-1]
+		set.Sources = append(set.Sources, l.Field)
+		held := l
+		p.member = &held
+	case l.Is("Source"), l.Name == "Name" && l.indent == 0:
+		p.inMetadata, p.sets = false, nil
+		p.entries.start(l)
+	case isDigest(l.Field), l.Is("Signature"), l.Is("Certificate"):
+		if member != nil { // a Source that has a digest is an entry, wherever it stands
+			p.entries.start(*member)
+		}
+		p.entries.add(l)
+	case l.Is(metadataKey) && l.Value == "":
+		p.inMetadata, p.sets = true, nil
+	case l.Is(setsKey):
+		held := l
+		p.inMetadata, p.sets, p.setIndent = false, &held, -1
+	case p.sets != nil && l.Value == "":
+		p.Sets, p.setIndent = append(p.Sets, Set{ID: l.Name, Line: l.Line}), l.indent
+	case p.inMetadata, p.sets != nil, l.Is("Vnfsr"), l.Is("Vnfd"), l.afterBlank && strings.Contains(l.Name, "_"):
+		p.inMetadata = p.inMetadata || strings.Contains(l.Name, "_")
+		p.Metadata = append(p.Metadata, l.Field)
+	default:
+		p.entries.add(l)
+	}
+}
+
+// isSetMember tells a set's Source from an entry after the section: by its
+// indentation or, in a section that has none, by a blank line before it.
+func (p *parser) isSetMember(l line) bool {
+	switch {
+	case p.sets == nil || p.setIndent < 0:
+		return false
+	case l.indent > p.sets.indent:
+		return true
+	}
+	return p.setIndent <= p.sets.indent && (!l.afterBlank || len(p.Sets[len(p.Sets)-1].Sources) == 0)
+}
