@@ -1,0 +1,176 @@
+package integrity
+
+import (
+	"bytes"
+	"crypto"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+)
+
+// A verdict is the outcome of checking a file. It never changes; a file that
+// fails later gets a new one.
+type verdict struct {
+	state      State
+	reason     string
+	digest     shownDigest
+	signatures []SignatureReport
+	reader     *sealed // nil unless the state is Trusted, Intact or Unchecked
+	err        error   // set if the check could not be finished, and will be tried again
+}
+
+// shownDigest is the digest that reports give: the one that failed, or else the strongest.
+type shownDigest struct {
+	algorithm, expected, actual string
+}
+
+func failure(err error) *verdict {
+	v := &verdict{state: Failed, reason: err.Error()}
+	if !fault.IsDamage(err) {
+		v.err = err
+	}
+	return v
+}
+
+// examine reads the file once, and compares it with every claim about it.
+func (f *File) examine(watch func(offset int64, block []byte)) *verdict {
+	c := f.claim
+	var origin *verdict
+	if c.From != nil {
+		if origin = f.pkg.byClaim[c.From].check(nil); origin.reader == nil {
+			return &verdict{state: Failed, reason: fmt.Sprintf("it comes from %s: %s", c.From.Path, origin.reason), err: origin.err}
+		}
+	}
+	if v := f.absent(origin); v != nil {
+		return v
+	}
+	signatures, hashes, err := parseAll(c.Signatures)
+	if err != nil {
+		return failure(err)
+	}
+	for _, d := range c.Digests {
+		hash, _, _ := d.Decode() // compare reports a malformed one
+		hashes = append(hashes, hash)
+	}
+	if f.loaded != nil {
+		hashes = append(hashes, crypto.SHA256)
+	}
+	found, err := scanSource(c.Source, hashes, watch)
+	if err != nil {
+		v := failure(err)
+		v.digest = claimedDigest(c)
+		return v
+	}
+
+	v := &verdict{state: Unchecked}
+	for _, signature := range signatures {
+		v.signatures = append(v.signatures, f.pkg.judge.signature(signature, found))
+	}
+	if err := f.compare(found, v); err != nil {
+		v.state, v.reason = Failed, err.Error()
+		return v
+	}
+	v.state, v.reader = f.standing(v.signatures), found.reader
+	if origin != nil {
+		v.state = origin.state
+	}
+	v.reason = f.shortfall(v)
+	return v
+}
+
+// absent returns the verdict on a file whose bytes are not at hand, and nil for any other.
+func (f *File) absent(origin *verdict) *verdict {
+	c := f.claim
+	v := &verdict{state: Missing, reason: c.Problem, digest: claimedDigest(c)}
+	switch {
+	case c.Source != nil:
+		return nil
+	case origin != nil:
+		v.state, v.reason = origin.state, "it comes from "+c.From.Path+", which is refused"
+	case c.URI != "":
+		v.state = External
+	case v.reason == "":
+		v.reason = "it is listed, but is not in the archive"
+	}
+	return v
+}
+
+// compare returns the first claim that the scanned bytes do not meet.
+func (f *File) compare(found *scan, v *verdict) error {
+	var shown crypto.Hash
+	for _, d := range f.claim.Digests {
+		hash, want, err := d.Decode()
+		if err != nil || !bytes.Equal(found.sums[hash], want) {
+			v.digest = show(d, found)
+			if err != nil {
+				return err
+			}
+			return mismatch(found.reader, d)
+		}
+		if shown == 0 || hash.Size() > shown.Size() {
+			shown, v.digest = hash, show(d, found)
+		}
+	}
+	for _, signature := range v.signatures {
+		if signature.State == Invalid {
+			return fmt.Errorf("its signature %s is invalid: %s", signature.Name, signature.Reason)
+		}
+	}
+	if f.loaded != nil && !bytes.Equal(found.sums[crypto.SHA256], f.loaded[:]) {
+		return errChanged
+	}
+	if f.claim.Problem != "" {
+		return errors.New(f.claim.Problem)
+	}
+	return nil
+}
+
+// standing returns how far a file that meets all its claims is vouched for.
+func (f *File) standing(own []SignatureReport) State {
+	state := Unchecked
+	for _, signature := range f.claim.CoveredBy {
+		state = better(state, lends(f.pkg.sealed[signature].State))
+	}
+	for _, d := range f.claim.Digests {
+		if hash, _, _ := d.Decode(); claim.Weak(hash) {
+			continue
+		}
+		if state = better(state, Intact); f.pkg.vouches[d.In] {
+			state = Trusted
+		}
+	}
+	for _, signature := range own {
+		// Alone, a file's own signature does not show that it belongs in this package.
+		if signature.State == Trusted && !f.pkg.vouches[f.claim.ListedIn] {
+			signature.State = Untrusted
+		}
+		state = better(state, lends(signature.State))
+	}
+	return state
+}
+
+func show(d claim.Digest, found *scan) shownDigest {
+	hash, _, err := d.Decode()
+	shown := shownDigest{algorithm: d.Algorithm, expected: d.Value}
+	if hash != 0 {
+		shown.algorithm = claim.HashName(hash)
+	}
+	if err == nil {
+		shown.expected = strings.ToLower(d.Value)
+	}
+	if found != nil {
+		shown.actual = hex.EncodeToString(found.sums[hash])
+	}
+	return shown
+}
+
+func claimedDigest(c *claim.File) shownDigest {
+	if len(c.Digests) == 0 {
+		return shownDigest{}
+	}
+	return show(c.Digests[0], nil)
+}

@@ -1,0 +1,101 @@
+package integrity
+
+import (
+	"bytes"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+// This file words reasons and hints. It decides nothing.
+
+const (
+	hintTrust     = "get the maker's root certificate by a route you trust, and add --trust ROOT.pem"
+	hintOtherRoot = "if you know this signer, get its root certificate by a route you trust, and add --trust ROOT.pem"
+	hintNoKey     = "if you have the signer's certificate or public key, add --trust FILE"
+	hintPin       = "to pin the signer's own certificate, add --trust SIGNER.pem"
+	hintResign    = "ask the package's maker to sign it again with a sound certificate"
+	hintFreshCopy = "do not use this copy; get the package again from its maker"
+	hintExternal  = "to obtain it, add --external DIR or --fetch HOST"
+)
+
+func hintAt(cert *x509.Certificate) string {
+	const format = "if you know that you had the package by then, add --at %s"
+	return fmt.Sprintf(format, cert.NotAfter.UTC().Format(time.RFC3339))
+}
+
+func hintSigner(cert *x509.Certificate) string {
+	return "if that is the signer you expect, use --signer " + text.ShellWord(cert.Subject.String())
+}
+
+var globSpecials = strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`, "]", `\]`, "{", `\{`, "}", `\}`)
+
+func hintAllow(path string) string {
+	return "to read it all the same, add --allow " + text.ShellWord(globSpecials.Replace(path))
+}
+
+// mismatch also says if other line ends would have matched.
+func mismatch(content *sealed, d claim.Digest) error {
+	const largestText = 4 << 20
+	hash, want, _ := d.Decode()
+	why := fmt.Sprintf("its %s digest is not the one in %s", claim.HashName(hash), d.In.Path)
+	if content.size > largestText {
+		return errors.New(why)
+	}
+	data, _ := io.ReadAll(io.NewSectionReader(content, 0, content.size)) // nothing will match a part
+	for name, convert := range map[string]func([]byte) []byte{"LF": text.LF, "CRLF": text.CRLF} {
+		h := hash.New()
+		h.Write(convert(data))
+		if bytes.Equal(h.Sum(nil), want) {
+			why += "; it would match with " + name + " line ends, so they were changed after the digest was made"
+		}
+	}
+	return errors.New(why)
+}
+
+// shortfall says why a file that has not failed is not trusted.
+func (f *File) shortfall(v *verdict) string {
+	c := f.claim
+	switch {
+	case v.state == Trusted:
+		return ""
+	case c.From != nil:
+		return fmt.Sprintf("it comes from %s, which is %s", c.From.Path, v.state)
+	case v.state == Intact && f.pkg.judge.Require != RequireTrusted:
+		return ""
+	case v.state == Intact:
+		return "it matches, but no trusted signature vouches for that"
+	case c.Role == claim.Unsigned:
+		return "the format leaves it unsigned"
+	case len(c.Digests) > 0:
+		return "it has only a weak digest, MD5 or SHA-1"
+	}
+	return "no digest or signature covers it"
+}
+
+// hint says what to do about a file that is not served.
+func (f *File) hint(v *verdict) string {
+	switch {
+	case v.err != nil:
+		_, hint := fault.Explain(v.err)
+		return hint
+	case v.state == External && f.path == f.claim.URI:
+		return hintExternal
+	case v.state == External, v.state == Missing && !f.expected():
+		return ""
+	case v.state == Failed, v.state == Missing:
+		return hintFreshCopy
+	case f.pkg.refusal != nil:
+		return ""
+	case f.claim.Derive != nil:
+		return hintAllow(f.pkg.byClaim[f.claim.From].path)
+	}
+	return hintAllow(f.path)
+}

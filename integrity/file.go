@@ -1,0 +1,174 @@
+package integrity
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+)
+
+// Opening or reading a file fails with an error that wraps one of these.
+var (
+	// ErrFailed is for a file that has failed, is missing or cannot be read.
+	ErrFailed = errors.New("verification failed")
+	// ErrRefused is for a file that is below the requirement. It is also an fs.ErrPermission.
+	ErrRefused = fmt.Errorf("below the requirement (%w)", fs.ErrPermission)
+)
+
+type refusal struct {
+	kind   error
+	reason string
+}
+
+func (r refusal) Error() string { return r.reason }
+func (r refusal) Unwrap() error { return r.kind }
+
+// A File is one file of a package. It is checked when it is first needed, once.
+type File struct {
+	pkg    *Package
+	claim  *claim.File
+	path   string
+	loaded *[sha256.Size]byte // of the bytes that the format read, if it did
+
+	checking sync.Mutex
+	verdict  atomic.Pointer[verdict]
+}
+
+// A Cache takes a file's bytes while they are being checked, so that they need
+// not be read twice. They are NOT VERIFIED when Store gets them: the cache must
+// let nobody see them until Open has returned without an error.
+type Cache interface {
+	Store(offset int64, block []byte)
+	// Discard is called, before Open returns an error, if what was stored is not to be served.
+	Discard()
+}
+
+// Open checks the whole file, unless that has been done, and returns a reader if
+// the policy serves it. Callers that come during a check share it. The cache may be nil.
+func (f *File) Open(cache Cache) (*io.SectionReader, error) {
+	v := f.check(cache)
+	if f.served(v) {
+		return io.NewSectionReader(verified{f}, 0, v.reader.size), nil
+	}
+	return nil, f.refuse(v)
+}
+
+// Checked reports whether Open would return without reading.
+func (f *File) Checked() bool { return f.verdict.Load() != nil }
+
+func (f *File) check(cache Cache) *verdict {
+	if v := f.verdict.Load(); v != nil {
+		return v
+	}
+	if cache == nil {
+		return f.checkWith(func(int64, []byte) {}, func() {})
+	}
+	return f.checkWith(cache.Store, cache.Discard)
+}
+
+func (f *File) checkWith(watch func(int64, []byte), discard func()) *verdict {
+	f.checking.Lock()
+	defer f.checking.Unlock()
+	if v := f.verdict.Load(); v != nil {
+		return v
+	}
+	v := f.examine(watch)
+	if !f.served(v) {
+		discard()
+	}
+	if v.err == nil {
+		f.verdict.Store(v)
+	}
+	return v
+}
+
+func (f *File) served(v *verdict) bool {
+	if f.pkg.refusal != nil || v.reader == nil {
+		return false
+	}
+	policy := f.pkg.judge.Policy
+	if from := f.claim.From; from != nil && policy.serves(f.pkg.byClaim[from].path, v.state, false) {
+		return true
+	}
+	return policy.serves(f.path, v.state, f.claim.Role == claim.Bookkeeping)
+}
+
+func (f *File) refuse(v *verdict) error {
+	switch {
+	case v.state == Failed || v.state == Missing || v.state == External:
+		return refusal{ErrFailed, v.reason}
+	case f.pkg.refusal != nil:
+		return refusal{ErrRefused, f.pkg.refusal.Error()}
+	}
+	return refusal{ErrRefused, v.reason}
+}
+
+// verified reads a file for as long as its verdict stands.
+type verified struct{ *File }
+
+func (f verified) ReadAt(p []byte, offset int64) (int, error) {
+	v := f.verdict.Load()
+	if !f.served(v) {
+		return 0, f.refuse(v)
+	}
+	n, err := v.reader.ReadAt(p, offset)
+	if err == nil || err == io.EOF {
+		return n, err
+	}
+	if fault.IsDamage(err) {
+		f.verdict.Store(&verdict{state: Failed, reason: err.Error(), digest: claimedDigest(f.claim), signatures: v.signatures})
+	}
+	return 0, refusal{ErrFailed, err.Error()}
+}
+
+// Unverified returns the stored bytes with NO CHECK AT ALL, for an audit of a
+// refused file. It returns nil if there are none, or if they would be decrypted.
+func (f *File) Unverified() *io.SectionReader {
+	if f.claim.Source == nil || f.claim.Private {
+		return nil
+	}
+	return io.NewSectionReader(f.claim.Source, 0, f.Size())
+}
+
+// Path returns the file's slash-separated path in the package.
+func (f *File) Path() string { return f.path }
+
+// Size returns the declared size. No read yields more.
+func (f *File) Size() int64 {
+	if f.claim.Source == nil {
+		return 0
+	}
+	return f.claim.Source.Size()
+}
+
+// Mode returns 0444, 0555 for a file that is marked executable, or 0400 for one
+// that only the package's opener may see. Like ModTime, it is not signed.
+func (f *File) Mode() fs.FileMode {
+	switch {
+	case f.claim.Private:
+		return 0o400
+	case f.claim.Executable:
+		return 0o555
+	}
+	return 0o444
+}
+
+// ModTime returns the time that the archive gives the file.
+func (f *File) ModTime() time.Time {
+	if f.claim.ModTime.IsZero() {
+		return f.pkg.contents.ModTime
+	}
+	return f.claim.ModTime
+}
+
+// expected reports whether the package fails if this file is not in it.
+func (f *File) expected() bool {
+	return f.claim.URI == "" && (len(f.claim.Digests) > 0 || len(f.claim.Signatures) > 0)
+}

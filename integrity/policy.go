@@ -1,0 +1,100 @@
+package integrity
+
+import (
+	"slices"
+	"time"
+
+	"github.com/bmatcuk/doublestar/v4"
+
+	"github.com/csarfs/csarfs/internal/fault"
+)
+
+// A Policy says whom to trust and what to serve. The zero Policy trusts nobody
+// and serves files that match their digests.
+type Policy struct {
+	// Trust names files or folders of root certificates, pinned signer
+	// certificates and public keys. Nothing else is ever trusted.
+	Trust []string
+	// CRLs names files of certificate revocation lists.
+	CRLs []string
+	// Require defaults to RequireTrusted if Trust is given, and else to RequireDigest.
+	Require Requirement
+	// Allow lists globs of files to serve though they are below the requirement.
+	// A failed file is never served.
+	Allow []string
+	// Signer, if set, is the subject or common name that a trusted signer must have.
+	Signer string
+	// At is the time at which certificates are judged. It defaults to now.
+	At time.Time
+	// AllowSHA1 lets a signature over a SHA-1 digest be trusted.
+	AllowSHA1 bool
+}
+
+// A Requirement is the least that must be known of a file before it is served.
+type Requirement string
+
+// The requirements, strictest first.
+const (
+	RequireTrusted Requirement = "trusted"
+	RequireDigest  Requirement = "digest"
+	RequireNone    Requirement = "none"
+)
+
+// A State is what is known of a file or a signature.
+type State string
+
+// The states of a file. The first four also serve as a package's status.
+const (
+	Trusted   State = "trusted"   // it matches, and a trusted signature covers it
+	Intact    State = "intact"    // it matches, but nothing trusted vouches for that
+	Unchecked State = "unchecked" // nothing covers it
+	Failed    State = "failed"    // a digest, signature, CRC or size disagrees
+	Missing   State = "missing"   // it is listed, and not in the archive
+	External  State = "external"  // it is listed by URI, and was not obtained
+)
+
+// The states of a signature, besides Trusted.
+const (
+	Untrusted    State = "untrusted"    // it is correct, but its signer is not trusted
+	Invalid      State = "invalid"      // it is wrong for these bytes, or cannot be parsed
+	Unverifiable State = "unverifiable" // there is no key for it, or its algorithm is unsupported
+)
+
+// complete fills in the defaults, and refuses a policy that would quietly check
+// less than it says.
+func (p Policy) complete() (Policy, error) {
+	if p.At.IsZero() {
+		p.At = time.Now()
+	}
+	switch p.Require {
+	case "":
+		if p.Require = RequireDigest; len(p.Trust) > 0 {
+			p.Require = RequireTrusted
+		}
+	case RequireTrusted, RequireDigest, RequireNone:
+	default:
+		return p, fault.Usage.Errorf("use --require trusted, digest or none", "unknown requirement %q", p.Require)
+	}
+	if len(p.Trust) == 0 && (p.Signer != "" || len(p.CRLs) > 0) {
+		return p, fault.Usage.Errorf(hintTrust, "--signer and --crl have no effect without --trust")
+	}
+	for _, glob := range p.Allow {
+		if !doublestar.ValidatePattern(glob) {
+			return p, fault.Usage.Errorf(`globs have *, **, ?, [a-z] and {a,b}; put \ before a literal one`, "--allow %q is not a valid glob", glob)
+		}
+	}
+	return p, nil
+}
+
+// serves reports whether a file in this state meets the policy.
+func (p Policy) serves(path string, state State, bookkeeping bool) bool {
+	switch {
+	case state != Trusted && state != Intact && state != Unchecked:
+		return false
+	case state == Trusted, p.Require == RequireNone:
+		return true
+	case p.Require == RequireDigest && (state == Intact || bookkeeping):
+		return true
+	}
+	return slices.ContainsFunc(p.Allow, func(glob string) bool { return doublestar.MatchUnvalidated(glob, path) })
+}

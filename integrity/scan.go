@@ -1,0 +1,140 @@
+package integrity
+
+import (
+	"bytes"
+	"crypto"
+	"errors"
+	"hash"
+	"io"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+)
+
+const (
+	blockSize  = 4 * chunkSize
+	headLength = 256
+)
+
+// A scan is what one pass over a file found. All of it comes from the same bytes.
+type scan struct {
+	sums   map[crypto.Hash][]byte
+	head   []byte
+	reader *sealed
+}
+
+// scanSource reads src once. It shows each block to watch, which must not keep it.
+func scanSource(src claim.Source, hashes []crypto.Hash, watch func(offset int64, block []byte)) (*scan, error) {
+	s := &scan{sums: map[crypto.Hash][]byte{}, reader: &sealed{source: src, size: src.Size()}}
+	var offset int64
+	consumers := []func([]byte){func(block []byte) {
+		if offset == 0 {
+			s.head = bytes.Clone(block[:min(len(block), headLength)])
+		}
+		for chunk := range slices.Chunk(block, chunkSize) {
+			s.reader.tags = append(s.reader.tags, tagOf(int64(len(s.reader.tags)), chunk))
+		}
+		watch(offset, block)
+		offset += int64(len(block))
+	}}
+	running := map[crypto.Hash]hash.Hash{}
+	for _, algorithm := range hashes {
+		if algorithm != 0 && running[algorithm] == nil {
+			h := algorithm.New()
+			running[algorithm] = h
+			consumers = append(consumers, func(block []byte) { h.Write(block) })
+		}
+	}
+	if err := feed(src, consumers); err != nil {
+		return nil, err
+	}
+	for algorithm, h := range running {
+		s.sums[algorithm] = h.Sum(nil)
+	}
+	return s, nil
+}
+
+var blocks = sync.Pool{New: func() any { return new([blockSize]byte) }}
+
+// feed gives exactly src.Size() bytes to every consumer, in order, or fails.
+func feed(src claim.Source, consumers []func([]byte)) error {
+	r, err := src.Open()
+	if err != nil {
+		return err
+	}
+	defer r.Close()
+	if src.Size() <= blockSize {
+		err = feedOneBlock(r, src.Size(), consumers)
+	} else {
+		err = feedInParallel(r, src.Size(), consumers)
+	}
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return fault.Damagef("it is shorter than its declared size")
+	}
+	if err != nil {
+		return err
+	}
+	return claim.ExpectEnd(r)
+}
+
+func feedOneBlock(r io.Reader, size int64, consumers []func([]byte)) error {
+	block := blocks.Get().(*[blockSize]byte)
+	defer blocks.Put(block)
+	if _, err := io.ReadFull(r, block[:size]); err != nil {
+		return err
+	}
+	for _, consume := range consumers {
+		consume(block[:size])
+	}
+	return nil
+}
+
+var parallelScans atomic.Int32
+
+// feedInParallel reads on one goroutine and runs each consumer on another.
+func feedInParallel(r io.Reader, size int64, consumers []func([]byte)) error {
+	type shared struct {
+		block   *[blockSize]byte
+		length  int64
+		readers atomic.Int32
+	}
+	// A scan that runs alone needs slack to keep the cores busy; many do not.
+	depth := max(2, 16/int(parallelScans.Add(1)))
+	defer parallelScans.Add(-1)
+	free := make(chan *shared, depth)
+	for range depth {
+		s := &shared{block: blocks.Get().(*[blockSize]byte)}
+		defer blocks.Put(s.block)
+		free <- s
+	}
+	var working sync.WaitGroup
+	defer working.Wait()
+	queues := make([]chan *shared, len(consumers))
+	for i, consume := range consumers {
+		queues[i] = make(chan *shared, depth)
+		defer close(queues[i])
+		working.Go(func() {
+			for s := range queues[i] {
+				consume(s.block[:s.length])
+				if s.readers.Add(-1) == 0 {
+					free <- s
+				}
+			}
+		})
+	}
+	for ; size > 0; size -= blockSize {
+		s := <-free
+		s.length = min(size, blockSize)
+		if _, err := io.ReadFull(r, s.block[:s.length]); err != nil {
+			return err
+		}
+		s.readers.Store(int32(len(queues)))
+		for _, queue := range queues {
+			queue <- s
+		}
+	}
+	return nil
+}

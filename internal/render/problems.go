@@ -1,0 +1,92 @@
+package render
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+// A group is the files that have one kind of problem.
+type group struct {
+	heading string
+	state   integrity.State
+	files   []integrity.FileReport
+}
+
+// groups returns the problems, gravest first. In a package that is refused as a
+// whole, a file that is merely not served is no news.
+func groups(r integrity.Report) []group {
+	kinds := []struct {
+		what    string
+		states  []integrity.State
+		excused bool
+	}{
+		{"failed", []integrity.State{integrity.Failed}, false},
+		{"missing", []integrity.State{integrity.Missing}, false},
+		{"refused, being below --require " + string(r.Require), []integrity.State{integrity.Unchecked, integrity.Intact}, false},
+		{"not obtained", []integrity.State{integrity.External}, true},
+		{"listed with no digest, and absent", []integrity.State{integrity.Missing}, true},
+		{"unsigned by design, and refused", []integrity.State{integrity.Unchecked}, true},
+	}
+	var all []group
+	for _, kind := range kinds {
+		g := group{state: kind.states[0]}
+		for _, f := range r.Files {
+			if !f.Served && f.Excused == kind.excused && slices.Contains(kind.states, f.State) && (r.Reason == "" || g.state != integrity.Unchecked) {
+				g.files = append(g.files, f)
+			}
+		}
+		if kind.excused {
+			g.state = integrity.Unchecked
+		}
+		if g.heading = text.Count(len(g.files), "file") + " " + kind.what; len(g.files) > 0 {
+			all = append(all, g)
+		}
+	}
+	return all
+}
+
+func (p *page) problems(r integrity.Report) {
+	for _, note := range r.Notes {
+		p.field("note", "%s", note)
+	}
+	if r.Reason != "" {
+		p.WriteString("\n")
+		p.line("", "The package is refused: %s.", r.Reason)
+		p.hint(r.Hint)
+	}
+	for _, g := range groups(r) {
+		p.group(g)
+	}
+	if r.Reason != "" || r.Status == integrity.Trusted || r.Status == integrity.Failed {
+		return
+	}
+	p.WriteString("\n")
+	if own := ownSignatures(r); len(own) > 0 {
+		p.hint(own[0].Hint)
+	} else {
+		p.hint("nothing shows who made it: ask its maker for a signed package, and then add --trust ROOT.pem")
+	}
+}
+
+func (p *page) group(g group) {
+	fmt.Fprintf(p, "\n%s\n", p.paintState(g.state, g.heading+":"))
+	shown := g.files
+	if p.Most > 0 && len(shown) > p.Most {
+		shown = shown[:p.Most]
+	}
+	for _, f := range shown {
+		p.line("  ", "%s: %s", f.Path, f.Reason)
+	}
+	if more := len(g.files) - len(shown); more > 0 {
+		p.line("  ", "and %d more; csarfs verify -v lists them all", more)
+	}
+	hint := g.files[0].Hint
+	if slices.ContainsFunc(g.files, func(f integrity.FileReport) bool { return f.Hint != hint }) && strings.Contains(hint, "--allow") {
+		hint += ", and so on; --allow can be repeated, and takes globs"
+	}
+	p.hint(hint)
+}

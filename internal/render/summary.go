@@ -1,0 +1,128 @@
+package render
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+// Summary returns the verdict, the signers, and each problem with its remedy.
+func Summary(r integrity.Report, info integrity.Info, style Style) string {
+	p := page{Style: style}
+	p.WriteString(verdict(r, style) + "\n")
+	p.signers(r)
+	p.field("package", "%s", title(info))
+	p.field("files", "%s", tally(r.Files))
+	p.problems(r)
+	return p.String()
+}
+
+// Mounted returns what to say of a new mount, from the package's Preview.
+func Mounted(r integrity.Report, info integrity.Info, dir string, style Style) string {
+	p := page{Style: style}
+	fmt.Fprintf(&p, "%s: mounted at %s: %s\n", text.Escape(r.Package), text.Escape(dir), style.paintState(r.Status, standing(r)))
+	p.signers(r)
+	p.field("package", "%s", title(info))
+	p.field("serving", "%s", map[integrity.Requirement]string{
+		integrity.RequireTrusted: "files that a trusted signature covers, each checked when opened",
+		integrity.RequireDigest:  "files that match their digests, each checked when opened",
+		integrity.RequireNone:    "every file that has not failed, covered or not",
+	}[r.Require])
+	p.problems(r)
+	return p.String()
+}
+
+// Line returns the verdict and its chief cause, for a list of packages.
+func Line(r integrity.Report, style Style) string {
+	cause := r.Reason
+	if refused := groups(r); cause == "" && !r.OK && len(refused) > 0 {
+		cause = refused[0].heading
+	}
+	if cause == "" {
+		return verdict(r, style) + "\n"
+	}
+	return verdict(r, style) + ": " + text.Escape(cause) + "\n"
+}
+
+func verdict(r integrity.Report, style Style) string {
+	words, state := "OK, "+standing(r), r.Status
+	switch {
+	case r.Status == integrity.Failed:
+		words = "FAILED"
+	case r.Reason != "":
+		words, state = "REFUSED", integrity.Failed
+	case !r.OK:
+		words, state = "PARTLY REFUSED", integrity.Failed
+	}
+	return text.Escape(r.Package) + ": " + style.paintState(state, words)
+}
+
+func standing(r integrity.Report) string {
+	switch r.Status {
+	case integrity.Trusted:
+		return "trusted"
+	case integrity.Intact:
+		return "intact but NOT TRUSTED"
+	case integrity.Failed:
+		return "FAILED in part"
+	default:
+		return "UNCHECKED and NOT TRUSTED"
+	}
+}
+
+func title(info integrity.Info) string {
+	name := strings.TrimSpace(info.Name + " " + info.Version)
+	if info.Provider != "" {
+		name += " by " + info.Provider
+	}
+	return strings.TrimSpace(fmt.Sprintf("%s (%s, %s, %s)", name, info.Kind, text.Count(info.Files, "file"), size(info.Size)))
+}
+
+func ownSignatures(r integrity.Report) []integrity.SignatureReport {
+	return slices.DeleteFunc(slices.Clone(r.Signatures), func(s integrity.SignatureReport) bool { return s.Covers == "file" })
+}
+
+func (p *page) signers(r integrity.Report) {
+	own := ownSignatures(r)
+	if len(own) == 0 {
+		p.field("signer", "none; the package is not signed")
+	}
+	for _, s := range own {
+		what := s.Covers + " signature is " + string(s.State)
+		switch {
+		case s.State == integrity.Trusted:
+			p.field("signer", "%s (%s)", name(s.Signer), what)
+		case s.State == integrity.Untrusted && r.Reason != "":
+			p.field("signer", "claims to be %s", name(s.Signer))
+		case s.State == integrity.Untrusted:
+			p.field("signer", "claims to be %s (%s: %s)", name(s.Signer), what, s.Reason)
+		case r.Reason != "":
+			p.field("signer", "unknown")
+		default:
+			p.field("signer", "unknown (%s: %s)", what, s.Reason)
+		}
+	}
+}
+
+func name(s integrity.Signer) string {
+	const enough = 8*3 - 1
+	return cmp.Or(s.Subject, "the holder of the key "+s.Fingerprint[:min(enough, len(s.Fingerprint))]+"...")
+}
+
+func tally(files []integrity.FileReport) string {
+	counts := map[integrity.State]int{}
+	for _, f := range files {
+		counts[f.State]++
+	}
+	var parts []string
+	for _, state := range []integrity.State{integrity.Failed, integrity.Missing, integrity.Trusted, integrity.Intact, integrity.Unchecked, integrity.External} {
+		if counts[state] > 0 {
+			parts = append(parts, fmt.Sprint(counts[state], " ", state))
+		}
+	}
+	return cmp.Or(strings.Join(parts, ", "), "none")
+}
