@@ -1,0 +1,214 @@
+package csar
+
+import (
+	"cmp"
+	"fmt"
+	"path"
+	"regexp"
+	"strings"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/yamlnode"
+	"github.com/csarfs/csarfs/manifest"
+)
+
+// A descriptor is what csarfs needs from one TOSCA definitions file.
+type descriptor struct {
+	file     *claim.File
+	broken   error // why it could not be parsed
+	keys     manifest.Fields
+	metadata manifest.Fields
+	imports  manifest.Fields // those that should be in the package
+	images   []image
+	// identity holds the properties of the node that is the VNF, PNF or NS itself.
+	identity map[kind]manifest.Fields
+}
+
+// An image is an artifact for which a descriptor gives a checksum.
+type image struct {
+	file   manifest.Field
+	digest claim.Digest
+}
+
+// readDescriptors reads the entry file, the Other-Definitions, and all that they import.
+func (r *reading) readDescriptors() error {
+	queue := []*claim.File{r.entry}
+	for _, field := range r.otherDefinitions() {
+		queue = append(queue, r.find(field))
+	}
+	seen := map[*claim.File]bool{nil: true}
+	for i := 0; i < len(queue); i++ {
+		if seen[queue[i]] {
+			continue
+		}
+		seen[queue[i]] = true
+		d := &descriptor{file: queue[i]}
+		var root yamlnode.Node
+		data, err := r.builder.Load(d.file, limit.Descriptor)
+		if err == nil {
+			if root, _, err = yamlnode.Parse(data); err != nil {
+				err = fmt.Errorf("%s: %w", d.file.Path, err)
+			}
+		}
+		if fault.IsDamage(err) {
+			d.broken = err
+		} else if err != nil {
+			return err
+		}
+		d.read(root)
+		for _, imported := range d.imports {
+			queue = append(queue, r.findFrom(d, imported))
+		}
+		r.descriptors = append(r.descriptors, d)
+	}
+	return nil
+}
+
+// otherDefinitions splits that key's list, which people part by blanks or by commas.
+func (r *reading) otherDefinitions() manifest.Fields {
+	list := r.meta.Header.Get("Other-Definitions")
+	if r.find(list) != nil {
+		return manifest.Fields{list}
+	}
+	var fields manifest.Fields
+	for _, name := range listItem.FindAllString(list.Readings()[0], -1) {
+		fields = append(fields, manifest.Field{Name: list.Name, Value: strings.Trim(name, `"`), Line: list.Line})
+	}
+	return fields
+}
+
+var listItem = regexp.MustCompile(`"[^"]+"|[^\s,"]+`)
+
+// findFrom looks for a path beside the descriptor that gives it, and then at the root.
+func (r *reading) findFrom(d *descriptor, field manifest.Field) *claim.File {
+	if f := r.find(manifest.Field{Value: d.beside(field)}); f != nil {
+		return f
+	}
+	return r.find(field)
+}
+
+func (d *descriptor) beside(field manifest.Field) string {
+	if strings.HasPrefix(field.Value, "/") {
+		return field.Value
+	}
+	return path.Join(path.Dir(d.file.Path), tidy(field.Value))
+}
+
+func fieldOf(name string, value yamlnode.Node) manifest.Field {
+	return manifest.Field{Name: name, Value: value.Text(), Line: value.Line()}
+}
+
+func fieldsOf(mapping yamlnode.Node, below ...string) manifest.Fields {
+	var fields manifest.Fields
+	for name, value := range mapping.Pairs() {
+		fields = append(fields, fieldOf(name, value.Get(below...)))
+	}
+	return fields
+}
+
+func (d *descriptor) read(root yamlnode.Node) {
+	d.keys, d.metadata = fieldsOf(root), fieldsOf(root.Get("metadata"))
+	for item := range root.Get("imports").Items() {
+		if !item.Get("file").Exists() {
+			for _, named := range item.Pairs() { // "- name: ..." is the older form
+				item = named
+			}
+		}
+		if file := localFile(item); file.Value != "" {
+			d.imports = append(d.imports, file)
+		}
+	}
+	d.identity = map[kind]manifest.Fields{}
+	for _, node := range root.Get("topology_template", "node_templates").Pairs() {
+		d.identify(fieldsOf(node.Get("properties")))
+		d.readImages(node)
+	}
+	for _, nodeType := range root.Get("node_types").Pairs() {
+		d.identify(fieldsOf(nodeType.Get("properties"), "default"))
+	}
+}
+
+// localFile reads the short or long form of an import or artifact. It has no Value if the file is elsewhere.
+func localFile(item yamlnode.Node) manifest.Field {
+	if file := item.Get("file"); file.Exists() && !item.Get("repository").Exists() {
+		item = file
+	}
+	if isURI(item.Text()) {
+		return manifest.Field{}
+	}
+	return fieldOf("file", item)
+}
+
+// identify goes by properties, since every vendor derives a node type of its own.
+func (d *descriptor) identify(properties manifest.Fields) {
+	for k, telltale := range map[kind]string{nsd: "designer", vnf: "product_name", pnf: "function_description"} {
+		if d.identity[k] == nil && properties.Get(telltale).Value != "" {
+			d.identity[k] = properties
+		}
+	}
+}
+
+// readImages knows the three places that versions of SOL001 and TOSCA give a checksum.
+func (d *descriptor) readImages(node yamlnode.Node) {
+	ofNode, artifacts := node.Get("properties", "sw_image_data", "checksum"), node.Get("artifacts")
+	alone := len(fieldsOf(artifacts)) == 1
+	for name, artifact := range artifacts.Pairs() {
+		checksums := []yamlnode.Node{artifact.Get("properties", "checksum"), artifact.Get("checksum")}
+		if artifactType := artifact.Get("type").Text(); strings.Contains(artifactType, "SwImage") || artifactType == "" && (alone || name == "sw_image") {
+			checksums = append(checksums, ofNode)
+		}
+		for _, checksum := range checksums {
+			digest := claim.Digest{
+				Algorithm: cmp.Or(checksum.Get("algorithm").Text(), artifact.Get("checksum_algorithm").Text()),
+				Value:     cmp.Or(checksum.Get("hash").Text(), checksum.Text()), In: d.file,
+			}
+			if file := localFile(artifact); file.Value != "" && digest.Value != "" {
+				d.images = append(d.images, image{file, digest})
+			}
+		}
+	}
+}
+
+// claimImages lets a descriptor's checksum be the digest of an image that has no other.
+func (r *reading) claimImages() error {
+	for _, d := range r.descriptors {
+		for _, image := range d.images {
+			f := r.imageFile(d, image)
+			if f != nil && (len(f.Digests) == 0 || f.Digests[0].In != r.manifestFile && f.Digests[0].In != r.metaFile) {
+				f.Digests = append(f.Digests, image.digest)
+			}
+		}
+	}
+	return limit.Members.Check(int64(len(r.present) + len(r.absent)))
+}
+
+// imageFile returns nil for an image that is here encrypted: its checksum is of the plain text.
+func (r *reading) imageFile(d *descriptor, image image) *claim.File {
+	if f := cmp.Or(r.findFrom(d, image.file), r.byAbsent[tidy(image.file.Value)]); f != nil {
+		return f
+	}
+	if r.findFrom(d, manifest.Field{Value: image.file.Value + encryptedExtension}) != nil {
+		return nil
+	}
+	return r.named(manifest.Field{Value: d.beside(image.file)})
+}
+
+// identity returns the properties of the package's own node, and the file they are in.
+func (r *reading) identity(k kind) (manifest.Fields, *claim.File) {
+	for _, d := range r.descriptors {
+		if properties := d.identity[k]; properties != nil {
+			return properties, d.file
+		}
+	}
+	return nil, nil
+}
+
+// entryDescriptor returns an empty one if there is no entry file.
+func (r *reading) entryDescriptor() *descriptor {
+	if r.entry == nil {
+		return &descriptor{}
+	}
+	return r.descriptors[0]
+}

@@ -1,0 +1,167 @@
+package csar
+
+import (
+	"crypto"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/manifest"
+)
+
+func (l *linter) checkMetadata() {
+	f, keys := l.manifestFile, metadataKeys[l.kind]
+	if keys == nil {
+		keys = metadataKeys[vnf]
+	}
+	seen := make([]bool, len(keys))
+	for _, field := range l.manifest.Metadata {
+		if entries := l.manifest.Entries; len(entries) > 0 && field.Line > entries[0].Source.Line {
+			l.flag(ruleMetadataFirst, at(f, field), "%s comes after a Source", field.Name)
+		}
+		i := slices.IndexFunc(keys, func(key metadataKey) bool { return slices.ContainsFunc(key.names, field.Is) })
+		switch {
+		case i < 0:
+			l.flag(ruleMetadataName, at(f, field), "%s is not a metadata name of this kind of package", field.Name)
+		case seen[i]:
+			l.flag(ruleMetadataName, at(f, field), "%s is given twice", field.Name)
+		default:
+			seen[i] = true
+			l.checkValue(keys[i], field)
+		}
+	}
+	for i, key := range keys {
+		if !seen[i] && !key.optional {
+			l.flag(ruleMetadataMissing, in(f), "%s is missing", key.names[0])
+		}
+	}
+}
+
+var forms = map[form]struct {
+	pattern *regexp.Regexp
+	name    string
+}{
+	anyText:       {regexp.MustCompile(`.`), "some text"},
+	dottedNumbers: {regexp.MustCompile(`^\d+(\.\d+)*$`), "numbers parted by dots"},
+	versionList:   {regexp.MustCompile(`^\d+\.\d+\.\d+(\s*,\s*\d+\.\d+\.\d+)*$`), "a list such as 2.7.1,3.3.1"},
+	snapshotScope: {regexp.MustCompile(`^(PARTIAL|FULL)$`), "PARTIAL or FULL"},
+}
+
+func (l *linter) checkValue(key metadataKey, field manifest.Field) {
+	where := at(l.manifestFile, field)
+	parses := func(layout string) bool {
+		_, err := time.Parse(layout, strings.ToUpper(field.Value))
+		return err == nil
+	}
+	switch want := forms[key.form]; {
+	case key.form == dateTime && parses(time.RFC3339):
+	case key.form == dateTime && parses("2006-01-02T15:04Z07:00"):
+		l.flag(ruleDateSeconds, where, "%s has no seconds, which RFC 3339 asks for", field.Name)
+	case key.form == dateTime:
+		l.flag(ruleMetadataValue, where, "%s must be an RFC 3339 time such as 2024-04-08T10:00:00Z, not %q", field.Name, field.Value)
+	case key.form == dottedNumbers && l.claimsRelease3() && field.Value != "": // later versions allow any text
+	case !want.pattern.MatchString(field.Value):
+		l.flag(ruleMetadataValue, where, "%s must be %s, not %q", field.Name, want.name, field.Value)
+	}
+	if key.later && !l.claimsRelease3() {
+		l.flag(ruleMetadataLater, where, "%s is from a version of SOL004 after 2.4.1", field.Name)
+	}
+
+	properties, descriptor := l.identity(l.kind)
+	var differs manifest.Field
+	for _, name := range slices.Backward(key.equals) {
+		if property := properties.Get(name); property.Value == field.Value {
+			return
+		} else if property.Value != "" {
+			differs = property
+		}
+	}
+	if differs.Value != "" {
+		l.flag(ruleMetadataDiffers, where, "%s is %q, but %s:%d has %s %q", field.Name, field.Value, descriptor.Path, differs.Line, differs.Name, differs.Value)
+	}
+}
+
+func (l *linter) hasExternal() bool {
+	return slices.ContainsFunc(l.absent, func(f *claim.File) bool { return f.URI != "" })
+}
+
+func (l *linter) checkEntries() {
+	// Option 1 rests on digests. Under option 2 they are needed only with external files.
+	needsDigests := l.hasExternal() || l.wrapper == nil
+	for _, entry := range l.manifest.Entries {
+		f := l.checkEntry(l.manifestFile, entry)
+		switch {
+		case f == l.manifestFile:
+			l.flag(ruleListsItself, at(f, entry.Source), "the manifest lists itself")
+		case f != nil && needsDigests && len(entry.Digests) == 0:
+			l.flag(ruleDigestMissing, at(l.manifestFile, entry.Source), "%s has no digest", entry.Source.Value)
+		}
+	}
+	if l.standard == sol004 && !needsDigests {
+		return
+	}
+	for _, f := range l.present {
+		switch {
+		case f.ListedIn != nil || f == l.manifestFile:
+		case l.standard == sol004 && f.Role == claim.Bookkeeping:
+			l.flag(ruleOwnUnlisted, in(f), "it is not in the manifest")
+		default:
+			l.flag(ruleFileUnlisted, in(f), "it is not in the manifest")
+		}
+	}
+}
+
+// checkEntry checks a block of the manifest or of TOSCA.meta, and returns its file, or nil for a folder.
+func (l *linter) checkEntry(file *claim.File, entry manifest.Entry) *claim.File {
+	where := at(file, entry.Source)
+	if l.isFolderEntry(entry) {
+		return nil
+	}
+	f := l.named(entry.Source)
+	if f.Source == nil && f.URI == "" {
+		l.flag(ruleFileMissing, where, "%s is not in the package", entry.Source.Value)
+	}
+	for _, d := range entry.Digests {
+		hash, _, err := claim.Digest{Algorithm: d.Algorithm, Value: d.Hash}.Decode()
+		switch {
+		case hash != crypto.SHA256 && hash != crypto.SHA512 && (err == nil || d.Algorithm != ""):
+			l.flag(ruleDigestAlgorithm, where, "the digest of %s is not sha-256 or sha-512", entry.Source.Value)
+		case err != nil:
+			l.flag(ruleDigestMalformed, where, "%s: %v", entry.Source.Value, err)
+		}
+	}
+	return f
+}
+
+var (
+	setID        = regexp.MustCompile(`^[a-z0-9_-]+(\.[a-z0-9_-]+)*$`)
+	shortPrivate = regexp.MustCompile(`^prv(\.[^.]*)?$`)
+)
+
+func (l *linter) checkSets() {
+	for _, set := range l.manifest.Sets {
+		where := spot{l.manifestFile.Path, set.Line}
+		if !setID.MatchString(set.ID) || shortPrivate.MatchString(set.ID) {
+			l.flag(ruleSetID, where, "%q is not a non-MANO artifact set identifier", set.ID)
+		}
+		if len(set.Sources) == 0 {
+			l.flag(ruleSetSource, where, "the set %s has no files", set.ID)
+		}
+		tops := map[string]bool{}
+		for _, source := range set.Sources {
+			if l.find(source) == nil {
+				l.flag(ruleSetSource, at(l.manifestFile, source), "%s is not a file in the package", source.Value)
+			}
+			top, _, nested := strings.Cut(tidy(source.Value), "/")
+			if !nested {
+				top = ""
+			}
+			tops[top] = true
+		}
+		if len(tops) > 1 || tops[""] {
+			l.flag(ruleSetPrefix, where, "the files of the set %s share no folder", set.ID)
+		}
+	}
+}

@@ -1,0 +1,114 @@
+package csar
+
+import (
+	"bytes"
+	"encoding/json"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+func (l *linter) checkSnapshot() {
+	if record := l.tagged("Vnfsr", ruleRecord); record != nil {
+		l.checkRecord(record)
+	} else if l.manifest.Metadata.Get("Vnfsr").Name == "" {
+		l.flag(ruleRecord, in(l.manifestFile), "no Vnfsr tag names the snapshot record")
+	}
+	if vnfd := l.tagged("Vnfd", ruleSnapshotVNF); vnfd != nil {
+		l.checkVNFD(vnfd)
+	}
+}
+
+// tagged returns the file that a tag names, which must be at the root.
+func (l *linter) tagged(tag string, rule rule) *claim.File {
+	field := l.manifest.Metadata.Get(tag)
+	f := l.find(field)
+	if field.Name != "" && (f == nil || strings.Contains(f.Path, "/")) {
+		l.flag(rule, at(l.manifestFile, field), "%s names %s, which is not at the root of the package", field.Name, field.Value)
+	}
+	return f
+}
+
+func (l *linter) checkRecord(f *claim.File) {
+	packageName := filepath.Base(l.name)
+	if l.wrapper != nil {
+		packageName = l.wrapper.inner.Path
+	}
+	if want := stem(packageName) + ".json"; path.Base(f.Path) != want {
+		l.flag(ruleRecord, in(f), "the snapshot record of %s must be named %s", packageName, want)
+	}
+	var record any
+	data, err := claim.ReadAll(f.Source, limit.Descriptor)
+	if err == nil {
+		err = json.NewDecoder(bytes.NewReader(text.Decode(data))).Decode(&record)
+	}
+	if err != nil {
+		l.flag(ruleRecord, in(f), "the snapshot record cannot be read as JSON: %v", err)
+		return
+	}
+	// SOL010 leaves the record's form open. This is SOL003's VnfSnapshot, and a
+	// value that the record does not have is not held against the manifest.
+	values := recordValues{}
+	values.gather("", "", record)
+	l.compare("vnf_snapshot_id", f.Path, slices.Concat(values[".id"], values["vnfSnapshot.id"], values[".vnfSnapshotId"], values[".vnf_snapshot_id"]))
+	l.compare("vnfd_id", f.Path, slices.Concat(values[".vnfdId"], values["vnfSnapshot.vnfdId"]))
+	known := map[string]map[string]bool{"computeimageid": {}, "storageimageid": {}}
+	for _, id := range values["vnfcSnapshots.id"] {
+		known["computeimageid"][id] = true
+	}
+	for _, id := range slices.Concat(values["storageSnapshotResources.storageResourceId"], values["vnfcSnapshots.storageResourceId"]) {
+		known["storageimageid"][id] = true
+	}
+	for _, entry := range l.manifest.Entries {
+		for _, field := range entry.Fields {
+			if isImageID(field) && (field.Value == "" || len(values["vnfcSnapshots.id"]) > 0 && !known[strings.ToLower(field.Name)][field.Value]) {
+				l.flag(ruleImageID, at(l.manifestFile, field), "%s %q is not in the snapshot record", field.Name, field.Value)
+			}
+		}
+	}
+}
+
+// recordValues has a JSON document's strings by "parent.key". Arrays are seen through.
+type recordValues map[string][]string
+
+func (v recordValues) gather(parent, key string, value any) {
+	switch value := value.(type) {
+	case string:
+		v[parent+"."+key] = append(v[parent+"."+key], value)
+	case []any:
+		for _, item := range value {
+			v.gather(parent, key, item)
+		}
+	case map[string]any:
+		for name, member := range value {
+			v.gather(key, name, member)
+		}
+	}
+}
+
+func (l *linter) compare(name, otherFile string, theirs []string) {
+	if field := l.manifest.Metadata.Get(name); field.Value != "" && len(theirs) > 0 && !slices.Contains(theirs, field.Value) {
+		l.flag(ruleMetadataDiffers, at(l.manifestFile, field), "%s is %q, but %s has %q", field.Name, field.Value, otherFile, slices.Min(theirs))
+	}
+}
+
+func (l *linter) checkVNFD(f *claim.File) {
+	inner, _ := newReading(f.Path, Options{}) // the zero policy names no file that could fail
+	a, err := archive.ReadZip(f.Source, f.Source.Size(), &l.cache)
+	if err != nil {
+		l.flag(ruleSnapshotVNF, in(f), "the VNFD is %v", err)
+		return
+	}
+	// What cannot be understood in there just leaves nothing to compare.
+	if inner.listing = newListing(a, nil); inner.readLayout() == nil && inner.readDescriptors() == nil {
+		if properties, _ := inner.identity(vnf); properties.Get("descriptor_id").Value != "" {
+			l.compare("vnfd_id", f.Path, []string{properties.Get("descriptor_id").Value})
+		}
+	}
+}

@@ -1,0 +1,148 @@
+package csar
+
+import (
+	"cmp"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/pki"
+	"github.com/csarfs/csarfs/manifest"
+)
+
+// A signedFile ties an artifact to its own signature.
+type signedFile struct {
+	artifact, signature, certificate *claim.File // the last two may be nil
+	named                            manifest.Field
+}
+
+// signatureExtension is what Pack appends to an artifact's name.
+const signatureExtension = ".sig.cms"
+
+// signatureSuffix matches the names of SOL007 clause 5.4, and SOL004's, which have no ".sig".
+var signatureSuffix = regexp.MustCompile(`(?i)\.(sig\.(cms|p7b|p7c|p7s|p7|sm)|cms|sm)$`)
+
+// signedName returns the name, whole or less its extension, of what a signature file signs.
+func signedName(name string) (string, bool) {
+	if !hasExtension(name, ".cms", ".sm", ".p7b", ".p7c", ".p7s", ".p7") || isEncryptedName(name) {
+		return "", false
+	}
+	suffix := signatureSuffix.FindString(name)
+	return strings.TrimSuffix(name, suffix), suffix != ""
+}
+
+// claimSignatures gives each artifact the signatures that the manifest names and that stand beside it.
+func (r *reading) claimSignatures() error {
+	spokenFor := map[*claim.File]bool{}
+	for _, entry := range r.manifest.Entries {
+		for _, field := range entry.Fields {
+			if field.Is("Signature") && field.Value != "" {
+				s := signedFile{r.named(entry.Source), r.find(field), r.find(entry.Fields.Get("Certificate")), field}
+				spokenFor[s.signature] = true
+				r.signed = append(r.signed, s)
+			}
+		}
+	}
+	r.findSiblings(spokenFor)
+
+	for _, f := range r.present {
+		if hasExtension(f.Path, ".cert") || isCertificateName(f.Path) && !strings.Contains(f.Path, "/") {
+			f.Role = claim.Bookkeeping
+		}
+	}
+	artifacts := map[*claim.File]int{}
+	for _, s := range r.signed {
+		artifacts[s.signature]++
+	}
+	shared := map[*claim.File]func() ([]claim.Signer, error){}
+	for _, s := range r.signed {
+		own := slices.DeleteFunc([]*claim.File{s.signature, s.certificate}, func(f *claim.File) bool { return f == nil })
+		if err := checkSignatureSizes(own); err != nil {
+			return err
+		}
+		for _, f := range own {
+			f.Role = claim.Bookkeeping
+		}
+		if s.certificate != nil && !isCertificateName(s.certificate.Path) {
+			r.certificates.files = append(r.certificates.files, s.certificate)
+		}
+		signature := &claim.Signature{Covers: claim.OneFile, Path: s.artifact.Path, Name: s.named.Value}
+		switch {
+		case s.signature == nil:
+			signature.Parse = func() ([]claim.Signer, error) {
+				return nil, claim.Unverifiable("the signature file is not in the archive")
+			}
+		case artifacts[s.signature] == 1:
+			signature.Name, signature.Parse = s.signature.Path, r.siblingParser(s, false)
+		default: // read once, however many files it is offered for
+			if shared[s.signature] == nil {
+				shared[s.signature] = sync.OnceValues(r.siblingParser(s, s.named.Line == 0))
+			}
+			signature.Name, signature.Parse = s.signature.Path, shared[s.signature]
+		}
+		if s.signature != nil || s.artifact.Source != nil || s.artifact.URI != "" {
+			s.artifact.Signatures = append(s.artifact.Signatures, signature)
+		}
+	}
+	return nil
+}
+
+// findSiblings pairs the signature files that the manifest does not name with artifacts, by name.
+func (r *reading) findSiblings(spokenFor map[*claim.File]bool) {
+	byStem := sync.OnceValue(func() map[string][]*claim.File {
+		stems := map[string][]*claim.File{}
+		for _, f := range r.all() {
+			_, isSignature := signedName(f.Path)
+			_, hasOwn := r.byPath[f.Path+signatureExtension]
+			if !isSignature && !hasOwn && !isCertificateName(f.Path) && f != r.manifestFile {
+				stems[stem(f.Path)] = append(stems[stem(f.Path)], f)
+			}
+		}
+		return stems
+	})
+	for _, signature := range r.present {
+		name, ok := signedName(signature.Path)
+		if !ok || spokenFor[signature] {
+			continue
+		}
+		artifacts := []*claim.File{cmp.Or(r.byPath[name], r.byAbsent[name])}
+		if artifacts[0] == nil {
+			artifacts = byStem()[name]
+		}
+		for _, artifact := range artifacts {
+			certificate := cmp.Or(r.byPath[artifact.Path+".cert"], r.byPath[stem(artifact.Path)+".cert"])
+			r.signed = append(r.signed, signedFile{artifact: artifact, signature: signature, certificate: certificate})
+		}
+	}
+}
+
+// siblingParser condemns no file for a signature that may not be meant for it:
+// one whose name fits several files, or one that by its name may be any CMS file.
+func (r *reading) siblingParser(s signedFile, fitsSeveral bool) func() ([]claim.Signer, error) {
+	parse := r.certificates.parser(s.signature, s.certificate)
+	mayBeOther := s.named.Line == 0 && !strings.EqualFold(path.Ext(stem(s.signature.Path)), ".sig")
+	return func() ([]claim.Signer, error) {
+		signers, err := parse()
+		if mayBeOther && fault.IsDamage(err) {
+			return nil, claim.Unverifiable("it is named like a signature, but %w", err)
+		}
+		for i := 0; fitsSeveral && i < len(signers); i++ {
+			signers[i] = perhapsAnothers{signers[i]}
+		}
+		return signers, err
+	}
+}
+
+type perhapsAnothers struct{ claim.Signer }
+
+func (p perhapsAnothers) Verify(content claim.Content, given *pki.Index) ([]claim.Identity, error) {
+	identities, err := p.Signer.Verify(content, given)
+	if err != nil && !claim.IsUnverifiable(err) {
+		return nil, claim.Unverifiable("its name fits several files, and it is not over this one")
+	}
+	return identities, err
+}
