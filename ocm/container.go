@@ -1,0 +1,202 @@
+package ocm
+
+import (
+	"archive/tar"
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"path"
+	"strings"
+
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/limit"
+)
+
+const (
+	descriptorName = "component-descriptor.yaml"
+	indexName      = "artifact-index.json"
+)
+
+var errNotOCM = fault.Unreadable.Errorf("an OCM archive has one of those at its top; to make an ETSI package of a folder, see csarfs pack --help",
+	"not a package: it has neither %s nor %s", descriptorName, indexName)
+
+// A container finds descriptors and blobs. Nothing in it is signed, so it only
+// ever says where to look; what is found there is judged by signed digests.
+type container struct {
+	blobs
+	ids        []id              // in the index's order
+	manifests  map[id]string     // the digest of each one's OCI manifest
+	components map[id]*component // those read so far
+}
+
+// An id names a component version as the index does.
+type id struct{ name, tag string }
+
+func idOf(name, version string) id { return id{name, strings.ReplaceAll(version, "+", ".build-")} }
+
+func (i id) String() string { return i.name + ":" + strings.ReplaceAll(i.tag, ".build-", "+") }
+
+func newContainer(a *archive.Archive) (*container, error) {
+	c := &container{blobs: blobs{a}, manifests: map[id]string{}, components: map[id]*component{}}
+	descriptor, index := a.Member(descriptorName), a.Member(indexName)
+	switch {
+	case descriptor != nil && index != nil:
+		return nil, fault.Damagef("ambiguous archive: it has both %s and %s", descriptorName, indexName)
+	case index != nil:
+		return c, c.readIndex(index)
+	case descriptor == nil:
+		return nil, errNotOCM
+	}
+	data, err := claim.ReadAll(descriptor, limit.Descriptor)
+	var only *component
+	if err == nil {
+		only, err = parseDescriptor(data)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", descriptorName, err)
+	}
+	c.ids, c.components[only.id()] = []id{only.id()}, only
+	return c, nil
+}
+
+func (c *container) readIndex(member claim.Source) error {
+	var index struct {
+		Artifacts []struct{ Repository, Tag, Digest string }
+	}
+	if err := readJSON(member, &index); err != nil {
+		return fmt.Errorf("%s: %w", indexName, err)
+	}
+	for _, artifact := range index.Artifacts {
+		// An entry with no tag is a state that signing has replaced.
+		name, isComponent := strings.CutPrefix(artifact.Repository, "component-descriptors/")
+		if !isComponent || artifact.Tag == "" {
+			continue
+		}
+		key := id{name, artifact.Tag}
+		if earlier, seen := c.manifests[key]; !seen {
+			c.ids, c.manifests[key] = append(c.ids, key), artifact.Digest
+		} else if earlier != artifact.Digest {
+			return fault.Damagef("ambiguous archive: %s has two entries for %s", indexName, key)
+		}
+	}
+	return nil
+}
+
+func readJSON(source claim.Source, into any) error {
+	data, err := claim.ReadAll(source, limit.Descriptor)
+	if err == nil && json.Unmarshal(data, into) != nil {
+		return fault.Damagef("it is not the JSON that belongs there")
+	}
+	return err
+}
+
+// component returns nil if the archive does not have this version.
+func (c *container) component(key id) (*component, error) {
+	digest, listed := c.manifests[key]
+	if found := c.components[key]; found != nil || !listed {
+		return found, nil
+	}
+	data, err := c.descriptorBytes(digest)
+	var found *component
+	if err == nil {
+		found, err = parseDescriptor(data)
+	}
+	if err == nil && found.id() != key {
+		err = fault.Damagef("it describes %s instead", found.id())
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the descriptor of %s: %w", key, err)
+	}
+	c.components[key] = found
+	return found, nil
+}
+
+// descriptorBytes goes from an OCI manifest or index, by way of its config, to the descriptor.
+func (c *container) descriptorBytes(digest string) ([]byte, error) {
+	var top ociManifest
+	var config struct{ ComponentDescriptorLayer ociDescriptor }
+	err := c.readJSON(digest, &top)
+	if err == nil && len(top.Manifests) > 0 {
+		err = c.readJSON(top.Manifests[0].Digest, &top)
+	}
+	if err == nil {
+		err = c.readJSON(top.Config.Digest, &config)
+	}
+	var layer claim.Source
+	if err == nil {
+		layer, err = c.required(config.ComponentDescriptorLayer.Digest)
+	}
+	if err != nil {
+		return nil, err
+	}
+	data, err := claim.ReadAll(layer, limit.Descriptor)
+	if err != nil || !strings.HasSuffix(config.ComponentDescriptorLayer.MediaType, "+tar") {
+		return data, err
+	}
+	for members := tar.NewReader(bytes.NewReader(data)); ; {
+		header, err := members.Next()
+		if err != nil {
+			return nil, fault.Damagef("its layer holds no %s", descriptorName)
+		}
+		if path.Clean("/"+header.Name) == "/"+descriptorName {
+			if err := limit.Descriptor.Check(header.Size); err != nil {
+				return nil, err
+			}
+			return io.ReadAll(members)
+		}
+	}
+}
+
+// blobs is the blobs folder of a container or of an artifact set.
+type blobs struct{ *archive.Archive }
+
+// find takes a digest or a file name, and returns nil if there is no such blob.
+func (b blobs) find(reference string) claim.Source {
+	if strings.Contains(reference, "/") {
+		return nil
+	}
+	for _, separator := range []string{":", ".", "/"} {
+		if m := b.Member("blobs/" + strings.Replace(reference, ":", separator, 1)); m != nil {
+			return m.Source
+		}
+	}
+	return nil
+}
+
+// joined is find for a reference that may list the parts of a large blob.
+func (b blobs) joined(reference string) claim.Source {
+	if whole := b.find(reference); whole != nil || !strings.Contains(reference, ",") {
+		return whole
+	}
+	var parts []*io.SectionReader
+	for name := range strings.SplitSeq(reference, ",") {
+		part := b.find(name)
+		if part == nil {
+			return nil
+		}
+		parts = append(parts, io.NewSectionReader(part, 0, part.Size()))
+	}
+	all, size := archive.Concat(parts)
+	return claim.Section(all, 0, size)
+}
+
+func (b blobs) required(digest string) (claim.Source, error) {
+	if source := b.find(digest); source != nil {
+		return source, nil
+	}
+	return nil, fault.Damagef("the blob %q is not in the archive", digest)
+}
+
+func (b blobs) readJSON(digest string, into any) error {
+	source, err := b.required(digest)
+	if err != nil {
+		return err
+	}
+	if err := readJSON(source, into); err != nil {
+		return fmt.Errorf("the blob %s: %w", digest, err)
+	}
+	return nil
+}

@@ -1,0 +1,159 @@
+package ocm
+
+import (
+	"cmp"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+const (
+	ociManifestType = "application/vnd.oci.image.manifest.v1+json"
+	ociIndexType    = "application/vnd.oci.image.index.v1+json"
+)
+
+// An ociManifest is an image manifest or an image index.
+type ociManifest struct {
+	SchemaVersion int             `json:"schemaVersion"`
+	MediaType     string          `json:"mediaType"`
+	Config        ociDescriptor   `json:"config,omitzero"`
+	Layers        []ociDescriptor `json:"layers,omitempty"`
+	Manifests     []ociDescriptor `json:"manifests"`
+}
+
+type ociDescriptor struct {
+	MediaType string   `json:"mediaType"`
+	Digest    string   `json:"digest"`
+	Size      int64    `json:"size"`
+	URLs      []string `json:"urls,omitempty"`
+}
+
+// An artifactSet is a tar of an OCI artifact's blobs, or the reason why it is not one.
+type artifactSet struct {
+	blobs
+	err error
+}
+
+// addArtifact adds a resource whose signed digest is that of an OCI manifest. The
+// tar around it is not signed, so only the blobs that the manifest leads to are shown.
+func (r *reading) addArtifact(at place, e element, stored *claim.File) error {
+	if !archive.IsTar(stored.Source) {
+		return r.addLayout(at, e, stored, r.blobs) // the manifest itself, with its layers beside it
+	}
+	reference, _ := e.Access.local()
+	set, seen := r.sets[reference]
+	if !seen {
+		set.Archive, set.err = archive.ReadTar(stored.Source, stored.Source.Size(), &r.cache)
+		r.sets[reference] = set
+	}
+	if fault.IsDamage(set.err) {
+		stored.Digests, stored.Problem = nil, "its OCI artifact cannot be read: "+set.err.Error()
+		return r.add(at, stored)
+	}
+	if set.err != nil {
+		return fmt.Errorf("%s: %w", at.path, set.err)
+	}
+	stored.Source = set.find(ociDigest(*e.Digest))
+	return r.addLayout(at, e, stored, set.blobs)
+}
+
+func ociDigest(d digest) string {
+	return strings.ToLower(strings.ReplaceAll(d.HashAlgorithm, "-", "") + ":" + d.Value)
+}
+
+// addLayout adds a folder in OCI image layout. If top is not the signed manifest,
+// it is added as a plain file, and fails or passes by its digest.
+func (r *reading) addLayout(at place, e element, top *claim.File, store blobs) error {
+	manifest, err := r.loadManifest(top)
+	if err != nil {
+		return fmt.Errorf("%s: %w", at.path, err)
+	}
+	if manifest == nil {
+		return r.add(at, top)
+	}
+	layout := layout{r, at, store, map[string]bool{}}
+	entry := ociDescriptor{MediaType: cmp.Or(manifest.MediaType, ociManifestType), Digest: ociDigest(*e.Digest), Size: top.Source.Size()}
+	if manifest.MediaType == "" && manifest.Manifests != nil {
+		entry.MediaType = ociIndexType
+	}
+	index := text.JSON(ociManifest{SchemaVersion: 2, MediaType: ociIndexType, Manifests: []ociDescriptor{entry}})
+	return cmp.Or(
+		r.add(at.below("oci-layout"), &claim.File{Source: claim.Bytes([]byte(`{"imageLayoutVersion":"1.0.0"}` + "\n")), From: top}),
+		r.add(at.below("index.json"), &claim.File{Source: claim.Bytes(index), From: top}),
+		layout.addBlob(entry.Digest, top),
+		layout.addChildren(manifest, top, 1),
+	)
+}
+
+// loadManifest returns nil unless the file has its digest and is an OCI manifest.
+func (r *reading) loadManifest(f *claim.File) (*ociManifest, error) {
+	hash, want, malformed := f.Digests[0].Decode()
+	if f.Source == nil || malformed != nil {
+		return nil, nil //nolint:nilerr // the file's check reports it
+	}
+	data, err := r.builder.Load(f, limit.Descriptor)
+	if err != nil && !fault.IsDamage(err) {
+		return nil, err
+	}
+	manifest := new(ociManifest)
+	if err != nil || sum(hash, data) != hex.EncodeToString(want) || json.Unmarshal(data, manifest) != nil || manifest.SchemaVersion != 2 {
+		return nil, nil //nolint:nilerr // as above
+	}
+	return manifest, nil
+}
+
+// A layout is one OCI artifact as it is added.
+type layout struct {
+	*reading
+	at    place
+	store blobs
+	seen  map[string]bool
+}
+
+func (l layout) addBlob(digest string, f *claim.File) error {
+	l.seen[digest] = true
+	algorithm, value, _ := strings.Cut(digest, ":")
+	f.Executable = false
+	return l.add(l.at.below("blobs", escape(algorithm), escape(value)), f)
+}
+
+func (l layout) addChildren(manifest *ociManifest, parent *claim.File, depth int64) error {
+	if err := limit.ReferenceDepth.Check(depth); err != nil {
+		return err
+	}
+	for i, child := range slices.Concat(manifest.Manifests, manifest.Layers, []ociDescriptor{manifest.Config}) {
+		if child.Digest == "" || l.seen[child.Digest] {
+			continue
+		}
+		algorithm, value, _ := strings.Cut(child.Digest, ":")
+		f := &claim.File{Source: l.store.find(child.Digest), Digests: []claim.Digest{{Algorithm: algorithm, Value: value, In: parent}}}
+		switch {
+		case f.Source == nil && len(child.URLs) > 0:
+			f.URI, f.Problem = child.URLs[0], "it is a foreign layer, which is not in the archive"
+		case f.Source != nil && f.Source.Size() != child.Size:
+			f.Problem = fmt.Sprintf("it has %d bytes, and its manifest says %d", f.Source.Size(), child.Size)
+		}
+		if err := l.addBlob(child.Digest, f); err != nil {
+			return err
+		}
+		if i >= len(manifest.Manifests) {
+			continue
+		}
+		nested, err := l.loadManifest(f)
+		if err == nil && nested != nil {
+			err = l.addChildren(nested, f, depth+1)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,142 @@
+package ocm
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+// choose returns the component that the user named, or else the one that no other refers to.
+func (r *reading) choose(choice string) (*component, error) {
+	candidates := slices.Clone(r.ids)
+	if choice != "" {
+		candidates = slices.DeleteFunc(candidates, func(i id) bool {
+			name, version, versioned := strings.Cut(choice, ":")
+			return i.name != name || versioned && i != idOf(name, version)
+		})
+	} else {
+		referred := map[id]bool{}
+		for _, key := range r.ids {
+			c, err := r.component(key)
+			if err != nil {
+				return nil, err
+			}
+			for _, reference := range c.references {
+				referred[reference.target()] = true
+			}
+		}
+		candidates = slices.DeleteFunc(candidates, func(i id) bool { return referred[i] })
+	}
+	switch {
+	case len(candidates) == 1:
+		return r.component(candidates[0])
+	case len(r.ids) == 0:
+		return nil, fault.Damagef("it holds no component")
+	case len(candidates) > 1:
+		return nil, fault.Usage.Errorf(hintChoose(candidates), "it holds %d components to choose from", len(candidates))
+	case choice != "":
+		return nil, fault.Usage.Errorf(hintChoose(r.ids), "it does not hold %s", choice)
+	}
+	return nil, errCycle(r.ids[0])
+}
+
+func hintChoose(ids []id) string {
+	const most = 10
+	var flags []string
+	for _, i := range ids[:min(len(ids), most)] {
+		flags = append(flags, "--component "+text.ShellWord(i.String()))
+	}
+	return "add " + strings.Join(flags, " or ")
+}
+
+// judgeRoot judges the root's signatures, and returns the bytes that the best of
+// them covers, as the file that vouches for all else.
+func (r *reading) judgeRoot() (*claim.File, error) {
+	c := r.root
+	over, formOf := map[*serialised][]*claim.Signature{}, map[*claim.Signature]form{}
+	unsigned := c.formsBy(normV3)[0]
+	for _, s := range c.signatures {
+		f, _ := c.formFor(s.Digest)
+		judged := &claim.Signature{Covers: claim.Descriptor, Path: c.id().String(), Name: s.Name}
+		judged.Parse = func() ([]claim.Signer, error) { return []claim.Signer{s}, nil }
+		if f.serialised == nil {
+			f, judged.Parse = unsigned, func() ([]claim.Signer, error) {
+				return nil, claim.Unverifiable("%q with %q is not supported", s.Digest.NormalisationAlgorithm, s.Digest.HashAlgorithm)
+			}
+		}
+		r.noteVariant(f, s.Digest, "the signature "+s.Name)
+		over[f.serialised], formOf[judged] = append(over[f.serialised], judged), f
+		r.contents.Signatures = append(r.contents.Signatures, judged)
+	}
+	for f, signatures := range over {
+		if _, err := r.builder.Seal(claim.Bytes(f.bytes()), func(int) {}, signatures...); err != nil {
+			return nil, err
+		}
+	}
+
+	signed, voucher := unsigned, &claim.File{Path: "the descriptor", Role: claim.Bookkeeping}
+	if len(c.signatures) > 0 {
+		rank := []integrity.State{integrity.Trusted, integrity.Untrusted, integrity.Unverifiable, integrity.Invalid}
+		best := slices.MinFunc(r.contents.Signatures, func(a, b *claim.Signature) int {
+			return cmp.Compare(slices.Index(rank, r.builder.Judged(a).State), slices.Index(rank, r.builder.Judged(b).State))
+		})
+		signed = formOf[best]
+		// One wrong signature means that the descriptor is not as some signer left it.
+		if !slices.ContainsFunc(r.contents.Signatures, func(s *claim.Signature) bool { return r.builder.Judged(s).State == integrity.Invalid }) {
+			voucher.CoveredBy = []*claim.Signature{best}
+		}
+	}
+	r.describe(signed, voucher)
+	return voucher, r.load(voucher, signed)
+}
+
+// load makes a normalised form a file's bytes, and lets the file vouch for others.
+func (r *reading) load(voucher *claim.File, f form) error {
+	voucher.Source = claim.Bytes(f.bytes())
+	_, err := r.builder.Load(voucher, limit.Manifest)
+	return err
+}
+
+func (r *reading) noteVariant(f form, d digest, what string) {
+	if f.variant != "" {
+		r.contents.Notes = append(r.contents.Notes, fmt.Sprintf("%s is over %s of %s", what, f.variant, d.NormalisationAlgorithm))
+	}
+}
+
+// describe takes the metadata from the signed form, and so never from a volatile label.
+func (r *reading) describe(signed form, from *claim.File) {
+	c := r.root
+	add := func(name, value string, means claim.Meaning) {
+		r.contents.Fields = append(r.contents.Fields, claim.Field{Name: name, Value: value, Means: means, From: from})
+	}
+	add("name", c.Name, claim.Name)
+	add("version", c.Version, claim.Version)
+	add("provider", c.provider.Name, claim.Provider)
+	head, ok := signed.tree()["component"].(object)
+	if !ok {
+		head = signed.tree()["metadata"].(object)
+	}
+	if created, ok := head["creationTime"].(string); ok {
+		add("creation_time", created, 0)
+	}
+	labels, _ := head["labels"].([]any)
+	for _, l := range labels {
+		l := l.(object)
+		value, isText := l["value"].(string)
+		if !isText {
+			value = strings.TrimSpace(string(text.JSON(l["value"])))
+		}
+		add(fmt.Sprint("label.", l["name"]), value, 0)
+	}
+	r.contents.Documents = []claim.Document{
+		{Name: "descriptor.yaml", Render: func() []byte { return c.stored }},
+		{Name: "normalised.json", Render: signed.bytes},
+	}
+}

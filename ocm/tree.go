@@ -1,0 +1,109 @@
+package ocm
+
+import (
+	"cmp"
+	"fmt"
+	"path"
+	"strings"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/limit"
+)
+
+// A place is a path in the mounted tree, and what vouches for things there.
+type place struct {
+	path     string
+	voucher  *claim.File
+	unbroken bool   // every reference on the way from the root has its digest
+	problem  string // if set, everything here fails
+}
+
+func (p place) below(names ...string) place {
+	p.path = path.Join(p.path, path.Join(names...))
+	return p
+}
+
+func (r *reading) add(at place, f *claim.File) error {
+	if f.Path = at.path; f.Source != nil {
+		f.Problem = cmp.Or(at.problem, f.Problem)
+	}
+	r.contents.Files = append(r.contents.Files, f)
+	return cmp.Or(limit.CheckPath(f.Path), limit.Members.Check(int64(len(r.contents.Files))))
+}
+
+func (r *reading) addComponent(at place, c *component) error {
+	for _, list := range []struct {
+		folder   string
+		elements []element
+		add      func(place, element) error
+	}{{"resources", c.resources, r.addResource}, {"sources", c.sources, r.addSource}, {"references", c.references, r.addReference}} {
+		names, err := fileNames(list.elements)
+		if err != nil {
+			return fmt.Errorf("%s: %w", c.id(), err)
+		}
+		for i, e := range list.elements {
+			if err := list.add(at.below(list.folder, names[i]), e); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// content returns the file that an element's access leads to, or nil if it has none.
+func (r *reading) content(e element) *claim.File {
+	reference, isLocal := e.Access.local()
+	switch {
+	case e.Access.isNone():
+		return nil
+	case !isLocal:
+		where := cmp.Or(e.Access.text("imageReference"), e.Access.text("url"), e.Access.text("repoUrl"), e.Access.text("type"), "nowhere")
+		return &claim.File{URI: where, Problem: "it is not in the archive; its access, which is not signed, is " + where}
+	}
+	f := &claim.File{Source: r.joined(reference), Executable: e.Type == "executable"}
+	if f.Source == nil {
+		f.Problem = fmt.Sprintf("its blob %s is not in the archive", reference)
+	}
+	return f
+}
+
+func (r *reading) addSource(at place, e element) error {
+	f := r.content(e)
+	if f == nil {
+		return nil
+	}
+	f.Role = claim.Unsigned
+	return r.add(at, f)
+}
+
+func (r *reading) addResource(at place, e element) error {
+	f := r.content(e)
+	switch {
+	case f == nil:
+		return nil
+	case e.Digest == nil: // anyone can attach content to such a resource, so it is not excused
+		return r.add(at, f)
+	case *e.Digest == noDigest:
+		return r.addSource(at, e)
+	}
+	f.Digests = []claim.Digest{{Algorithm: e.Digest.HashAlgorithm, Value: e.Digest.Value, In: at.voucher}}
+	if f.Source == nil {
+		return r.add(at, f)
+	}
+	switch e.Digest.NormalisationAlgorithm {
+	case "ociArtifactDigest/v1", "ociArtefactDigest/v1":
+		return r.addArtifact(at, e, f)
+	case "genericBlobDigest/v1":
+		if isManifestType(e.Access.text("mediaType")) {
+			return r.addLayout(at, e, f, r.blobs)
+		}
+	default:
+		f.Problem = fmt.Sprintf("its digest is made by the unknown method %q", e.Digest.NormalisationAlgorithm)
+	}
+	return r.add(at, f)
+}
+
+func isManifestType(mediaType string) bool {
+	return strings.HasSuffix(mediaType, "+json") && (strings.HasPrefix(mediaType, "application/vnd.oci.image.manifest.") ||
+		strings.HasPrefix(mediaType, "application/vnd.oci.image.index.") || strings.HasPrefix(mediaType, "application/vnd.docker.distribution.manifest."))
+}
