@@ -1,0 +1,78 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+)
+
+// newHelperCommand is csarfs as mount(8) calls it, by the name mount.csarfs.
+func newHelperCommand() *cobra.Command {
+	var m mounter
+	var fake bool
+	command := &cobra.Command{
+		Use:     "mount.csarfs PACKAGE DIR [-sfnv] [-o LIST]",
+		Short:   "Mount a package for mount(8)",
+		Long:    "This is csarfs mount, with its flags given as -o NAME=VALUE. See csarfs-mount(1).",
+		Example: "  mount -t csarfs vendor.csar /mnt/vendor -o trust=/etc/csarfs/root.pem",
+		Args:    arguments("PACKAGE", "DIR"),
+		RunE: func(_ *cobra.Command, args []string) error {
+			if fake {
+				return nil
+			}
+			return m.run(args[0], args[1])
+		},
+	}
+	options := pflag.NewFlagSet("", pflag.ContinueOnError)
+	m.addFlags(options)
+	flags := command.Flags()
+	flags.FuncP("options", "o", "flags of csarfs mount, as a `LIST`", func(list string) error { return m.setOptions(options, list) })
+	flags.BoolVarP(&fake, "fake", "f", false, "check the options, and do not mount")
+	flags.BoolP("verbose", "v", false, "ignored")
+	flags.BoolP("no-mtab", "n", false, "ignored")
+	flags.BoolP("sloppy", "s", false, "ignored: a misspelt option could turn a check off")
+	flags.StringP("types", "t", "", "ignored")
+	return command
+}
+
+// genericOptions mean something only to mount(8), or ask for what a csarfs mount
+// is or can never be. mount(8) passes rw unless it is told otherwise.
+var genericOptions = strings.Fields(`defaults ro rw suid nosuid dev nodev auto noauto user nouser users owner group
+	nofail netdev comment atime noatime diratime nodiratime relatime norelatime strictatime nostrictatime
+	lazytime nolazytime sync async dirsync silent loud default-permissions`)
+
+// An option may have double quotes around commas, as in signer="CN=a,O=b".
+var option = regexp.MustCompile(`(?:"[^"]*"|[^,"])+`)
+
+// setOptions sets flags from a list such as "trust=root.pem,allow_other".
+func (m *mounter) setOptions(flags *pflag.FlagSet, list string) error {
+	if strings.Count(list, `"`)%2 != 0 {
+		return errors.New("a quote is not closed")
+	}
+	for _, item := range option.FindAllString(list, -1) {
+		written, value, hasValue := strings.Cut(strings.ReplaceAll(item, `"`, ""), "=")
+		name := strings.TrimPrefix(strings.ReplaceAll(written, "_", "-"), "-")
+		switch flag := flags.Lookup(name); {
+		case name == "exec", name == "noexec":
+			m.view.NoExec = name == "noexec"
+		case slices.Contains(genericOptions, name), strings.HasPrefix(strings.ToLower(name), "x-"):
+		case flag == nil, name == "options", name == "help":
+			return fmt.Errorf("unknown option %q", written)
+		case !hasValue && flag.NoOptDefVal == "":
+			return fmt.Errorf("the option %s needs a value", written)
+		default:
+			if !hasValue {
+				value = flag.NoOptDefVal
+			}
+			if err := flags.Set(name, value); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,42 @@
+package main
+
+import (
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/render"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+func newInfoCommand() *cobra.Command {
+	var o opener
+	var asJSON bool
+	command := &cobra.Command{
+		Use:   "info [flags] PACKAGE",
+		Short: "Show what a package says it is",
+		Long: `Info prints a package's metadata. Without --trust or --require, that is the
+package's own word. With them, it prints only what a mount would serve.`,
+		Example: `  csarfs info vendor.csar
+  csarfs info --trust root.pem --json vendor.csar | jq -r .version`,
+		Args: arguments("PACKAGE"),
+		RunE: func(_ *cobra.Command, args []string) error {
+			if o.Policy.Require == "" && len(o.Policy.Trust) == 0 && os.Getenv(trustVariable) == "" {
+				o.Policy.Require = integrity.RequireNone
+			}
+			pkg, err := o.openAdmitted(args[0])
+			if err != nil {
+				return err
+			}
+			defer pkg.Close()
+			if asJSON {
+				return write(text.JSON(pkg.Info()))
+			}
+			return write(render.Info(pkg.Info(), styleOf(os.Stdout)))
+		},
+	}
+	o.addFlags(command.Flags())
+	command.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	return command
+}

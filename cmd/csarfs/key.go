@@ -1,0 +1,89 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/pflag"
+	"golang.org/x/term"
+
+	"github.com/csarfs/csarfs/csar"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/pki"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+// keyFlags name a private key. Its passphrase is never an argument, which every user can see.
+type keyFlags struct {
+	keyFile, certFile, passphraseFile string
+}
+
+func (k *keyFlags) add(flags *pflag.FlagSet, keyUsage, certUsage string) {
+	nonEmpty(flags, &k.keyFile, "key", keyUsage)
+	nonEmpty(flags, &k.certFile, "cert", certUsage)
+	nonEmpty(flags, &k.passphraseFile, "passphrase-file", "read the key's passphrase from the first line of `FILE`, and do not ask")
+}
+
+// nonEmpty adds a flag that an unset shell variable cannot quietly switch off.
+func nonEmpty(flags *pflag.FlagSet, into *string, name, usage string) {
+	flags.Func(name, usage, func(value string) error {
+		if *into = value; value == "" {
+			return errors.New("it is empty")
+		}
+		return nil
+	})
+}
+
+// load returns nil if no key is named.
+func (k *keyFlags) load() (*csar.Key, error) {
+	switch {
+	case k.keyFile != "":
+		return csar.LoadKey(k.keyFile, k.certFile, k.passphrase)
+	case k.certFile != "", k.passphraseFile != "":
+		return nil, fault.Usage.Errorf("add --key KEY.pem", "--cert and --passphrase-file need a key")
+	}
+	return nil, nil
+}
+
+func (k *keyFlags) passphrase() ([]byte, error) {
+	if k.passphraseFile == "" {
+		return ask("Passphrase for " + text.Escape(k.keyFile) + ": ")
+	}
+	data, err := pki.ReadFile(k.passphraseFile)
+	if err != nil {
+		return nil, fmt.Errorf("--passphrase-file %s: %w", k.passphraseFile, err)
+	}
+	line, _, _ := bytes.Cut(data, []byte("\n"))
+	return bytes.TrimSuffix(line, []byte("\r")), nil
+}
+
+func ask(prompt string) ([]byte, error) {
+	tty, err := os.OpenFile("/dev/tty", os.O_RDWR, 0)
+	if err != nil {
+		return nil, errors.New("it has a passphrase, and there is no terminal to ask on")
+	}
+	defer tty.Close()
+	fd := int(tty.Fd())
+	state, err := term.GetState(fd)
+	if err != nil {
+		return nil, err
+	}
+	// Ctrl-C must not leave the terminal without its echo.
+	interrupts := make(chan os.Signal, 1)
+	signal.Notify(interrupts, syscall.SIGINT, syscall.SIGTERM)
+	defer close(interrupts)
+	defer signal.Stop(interrupts)
+	go func() {
+		if s, ok := <-interrupts; ok {
+			_ = term.Restore(fd, state)
+			os.Exit(int(killedBy(s)))
+		}
+	}()
+	fmt.Fprint(tty, prompt)
+	defer fmt.Fprintln(tty)
+	return term.ReadPassword(fd)
+}

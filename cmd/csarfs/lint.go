@@ -1,0 +1,44 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/csarfs/csarfs/csar"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/text"
+	"github.com/csarfs/csarfs/ocm"
+)
+
+func newLintCommand() *cobra.Command {
+	var asJSON bool
+	lint := func(name string) (bool, error) {
+		if ocm.Recognise(name) {
+			return false, fault.Unreadable.Errorf("check an OCM archive with csarfs verify; give a folder to csarfs pack first",
+				"%s: lint takes ETSI packages, which are zip files", name)
+		}
+		result, err := csar.Lint(name)
+		switch {
+		case err != nil:
+			return false, err
+		case asJSON:
+			return result.OK, write(text.JSON(result))
+		}
+		return result.OK, write(result.String())
+	}
+	command := &cobra.Command{
+		Use:   "lint [flags] PACKAGE...",
+		Short: "Check a package's form against SOL004, SOL007 or SOL010",
+		Long: `Lint holds an ETSI package to the standard that it claims. Each finding has its
+rule, clause, place and remedy. It exits 1 if any is an error. It does not
+compare files with their digests: csarfs verify does.`,
+		Example: `  csarfs lint vendor.csar
+  csarfs lint --json vendor.csar | jq -r '.findings[].rule'`,
+		Args: arguments("PACKAGE..."),
+		RunE: func(_ *cobra.Command, names []string) error {
+			_, err := forEach(names, lint)
+			return err
+		},
+	}
+	command.Flags().BoolVar(&asJSON, "json", false, "print the findings as JSON, one line for each package")
+	return command
+}

@@ -1,0 +1,113 @@
+// Csarfs mounts a signed package as a read-only directory, and checks every
+// read against the package's digests and signatures.
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime/debug"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/render"
+)
+
+// commit is set by the Makefile.
+var commit string
+
+func main() {
+	if dir := os.Getenv(enterVariable); dir != "" {
+		os.Exit(enterAndExec(dir, os.Args[1:]))
+	}
+	// Most of the heap is long-lived tables, which the default would let double.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(50)
+	}
+	root := newRootCommand()
+	if strings.HasPrefix(filepath.Base(os.Args[0]), "mount.") {
+		root = newHelperCommand()
+	}
+	os.Exit(report(execute(root)))
+}
+
+// An exitStatus ends the program when all there is to say has been said.
+type exitStatus int
+
+func (s exitStatus) Error() string { return fmt.Sprint("exit status ", int(s)) }
+
+// report prints an error, and returns the exit status for it.
+func report(err error) int {
+	if status, ok := errors.AsType[exitStatus](err); ok || err == nil {
+		return int(status)
+	}
+	fmt.Fprint(os.Stderr, render.Error(err, styleOf(os.Stderr)))
+	kind, _ := fault.Explain(err)
+	return int(kind)
+}
+
+// execute takes whatever goes wrong before a command starts for wrong usage.
+func execute(root *cobra.Command) error {
+	started := false
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }
+	command, err := root.ExecuteC()
+	if err != nil && !started {
+		return fault.Usage.Errorf("see "+command.CommandPath()+" --help", "%s", strings.Join(strings.Fields(err.Error()), " "))
+	}
+	return err
+}
+
+func newRootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "csarfs",
+		Short: "Mount a signed package, with every read verified",
+		Long: `csarfs shows an ETSI CSAR or an Open Component Model archive as a read-only
+directory. A read returns bytes that match the package's digests and signatures,
+or it returns an error.
+
+Exit status: 0 fine; 1 verification failed; 2 wrong usage; 3 not a readable
+package, or over a limit; 4 could not mount.`,
+		Example: `  csarfs verify --trust root.pem vendor.csar
+  csarfs mount --trust root.pem vendor.csar /mnt/vendor
+  csarfs run --trust root.pem vendor.csar -- ./Scripts/install.sh`,
+		Version: version(),
+		RunE: func(command *cobra.Command, _ []string) error {
+			command.SetOut(os.Stderr)
+			return cmp.Or(command.Help(), error(exitStatus(fault.Usage)))
+		},
+	}
+	root.AddCommand(newMountCommand(), newUnmountCommand(), newRunCommand(), newVerifyCommand(),
+		newInfoCommand(), newLintCommand(), newPackCommand(), newManCommand())
+	return root
+}
+
+func version() string {
+	found := commit
+	if info, ok := debug.ReadBuildInfo(); ok {
+		for _, setting := range info.Settings {
+			if setting.Key == "vcs.revision" {
+				found = cmp.Or(found, setting.Value)
+			}
+		}
+		found = cmp.Or(found, info.Main.Version)
+	}
+	return found
+}
+
+// arguments checks a command's arguments against their names. A last name that ends in "..." repeats.
+func arguments(names ...string) cobra.PositionalArgs {
+	return func(command *cobra.Command, given []string) error {
+		switch {
+		case len(given) < len(names):
+			return fmt.Errorf("%s needs %s", command.Name(), strings.Join(names, " "))
+		case len(given) > len(names) && !strings.HasSuffix(names[len(names)-1], "..."):
+			return fmt.Errorf("%s takes only %s, and got %q too", command.Name(), strings.Join(names, " "), given[len(names)])
+		}
+		return nil
+	}
+}

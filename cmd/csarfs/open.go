@@ -1,0 +1,100 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/pflag"
+
+	"github.com/csarfs/csarfs/csar"
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/text"
+	"github.com/csarfs/csarfs/ocm"
+)
+
+const trustVariable = "CSARFS_TRUST"
+
+// An opener opens packages as the flags say.
+type opener struct {
+	csar.Options
+	keyFlags
+	component string
+	quiet     bool
+}
+
+func (o *opener) addFlags(flags *pflag.FlagSet) {
+	p := &o.Policy
+	flags.StringArrayVar(&p.Trust, "trust", nil, "trust the certificates or keys in the file or folder `PATH` (repeatable; default $"+trustVariable+")")
+	nonEmpty(flags, (*string)(&p.Require), "require", "serve files at this `LEVEL`: trusted, digest or none (default trusted with --trust, else digest)")
+	flags.StringArrayVar(&p.Allow, "allow", nil, "serve files matching `GLOB` though they are below the requirement (repeatable)")
+	nonEmpty(flags, &p.Signer, "signer", "trust only a signer with this subject or common `NAME`")
+	flags.Func("at", "judge certificates at this `TIME` (RFC 3339, or a date) and not now", func(value string) (err error) {
+		if p.At, err = time.Parse(time.RFC3339, value); err != nil {
+			p.At, err = time.Parse(time.DateOnly, value)
+		}
+		if err != nil {
+			return errors.New("write it as 2024-04-08 or 2024-04-08T10:00:00Z")
+		}
+		return nil
+	})
+	flags.StringArrayVar(&p.CRLs, "crl", nil, "distrust the certificates that the list in `FILE` revokes (repeatable)")
+	flags.BoolVar(&p.AllowSHA1, "allow-sha1", false, "let a signature over a SHA-1 digest be trusted")
+
+	o.keyFlags.add(flags, "decrypt *.enc.cms artifacts with the private key in `FILE`", "`FILE` with the key's certificate, to name the recipient")
+	flags.StringVar(&o.External, "external", "", "read external artifacts from `DIR`/HOST/PATH")
+	flags.StringArrayVar(&o.Fetch, "fetch", nil, "download external artifacts from `HOST` or HOST:PORT (repeatable)")
+	flags.Func("fetch-limit", "largest download, as a `SIZE` (default 64GiB)", func(value string) error {
+		size, err := humanize.ParseBytes(value)
+		if o.FetchLimit = int64(size); err != nil || o.FetchLimit <= 0 {
+			return errors.New("write it as 500MB or 2GiB")
+		}
+		return nil
+	})
+	flags.DurationVar(&o.FetchTimeout, "fetch-timeout", 0, "give up on a server that is silent for this `DURATION` (default 15s)")
+	flags.StringVar(&o.component, "component", "", "which OCM component, as `NAME:VERSION`, where an archive has several")
+}
+
+// prepare reads what the flags name, once for all packages.
+func (o *opener) prepare() (err error) {
+	if paths := os.Getenv(trustVariable); len(o.Policy.Trust) == 0 && paths != "" {
+		o.Policy.Trust = filepath.SplitList(paths)
+		if !o.quiet {
+			fmt.Fprintf(os.Stderr, "csarfs: trusting %s, from %s\n", text.Escape(paths), trustVariable)
+		}
+	}
+	o.Progress = progressBar(o.quiet)
+	o.Key, err = o.keyFlags.load()
+	return err
+}
+
+// open tells the format by content.
+func (o *opener) open(name string) (*integrity.Package, error) {
+	if ocm.Recognise(name) {
+		return ocm.Open(name, ocm.Options{Policy: o.Policy, Component: o.component})
+	}
+	if o.component != "" {
+		return nil, fault.Usage.Errorf("leave out --component", "%s is not an OCM archive", name)
+	}
+	return csar.Open(name, o.Options)
+}
+
+// openAdmitted is open for a package that must meet the policy.
+func (o *opener) openAdmitted(name string) (*integrity.Package, error) {
+	if err := o.prepare(); err != nil {
+		return nil, err
+	}
+	pkg, err := o.open(name)
+	if err != nil {
+		return nil, err
+	}
+	if err := pkg.Admitted(); err != nil {
+		pkg.Close()
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return pkg, nil
+}

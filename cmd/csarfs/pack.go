@@ -1,0 +1,81 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"strconv"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/csarfs/csarfs/csar"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+type packer struct {
+	csar.PackOptions
+	keyFlags
+	out   string
+	quiet bool
+}
+
+func newPackCommand() *cobra.Command {
+	var p packer
+	command := &cobra.Command{
+		Use:   "pack [flags] DIR -o PACKAGE",
+		Short: "Write a package with digests and signatures",
+		Long: `Pack zips a folder as a VNF, PNF, NSD or snapshot package. It keeps the manifest's
+metadata and non-MANO sets, and writes a digest for every file. It never changes
+DIR. Unsigned, the same folder gives the same bytes; SOURCE_DATE_EPOCH sets the
+members' times.`,
+		Example: `  csarfs pack firewall/ -o firewall.csar
+  csarfs pack firewall/ -o firewall.csar --key key.pem --cert cert.pem
+  csarfs pack firewall/ -o firewall.zip --key key.pem --cert cert.pem \
+      --sign-artifacts --wrap --encrypt 'Files/secrets/**' --to operator.pem`,
+		Args: arguments("DIR"),
+		RunE: func(_ *cobra.Command, args []string) error { return p.run(args[0]) },
+	}
+	flags := command.Flags()
+	flags.StringVarP(&p.out, "output", "o", "", "write the package to `FILE`")
+	p.add(flags, "sign the manifest with the private key in `FILE`", "`FILE` with the key's certificate and any intermediates")
+	flags.BoolVar(&p.SignArtifacts, "sign-artifacts", false, "also sign each file, as NAME.sig.cms")
+	flags.BoolVar(&p.Wrap, "wrap", false, "also put the package in a signed zip (option 2)")
+	flags.StringArrayVar(&p.Encrypt, "encrypt", nil, "store files matching `GLOB` as NAME.enc.cms (repeatable)")
+	flags.StringArrayVar(&p.To, "to", nil, "encrypt for the holder of the certificate in `FILE` (repeatable)")
+	flags.BoolVarP(&p.quiet, "quiet", "q", false, "print only warnings and errors")
+	return command
+}
+
+func (p *packer) run(dir string) (err error) {
+	if p.out == "" {
+		return fault.Usage.Errorf("add -o PACKAGE.csar", "pack needs a file to write")
+	}
+	if epoch := os.Getenv("SOURCE_DATE_EPOCH"); epoch != "" {
+		seconds, err := strconv.ParseInt(epoch, 10, 64)
+		if err != nil {
+			return fault.Usage.Errorf("set it to seconds since 1970, as date +%s prints", "SOURCE_DATE_EPOCH %q is not a number", epoch)
+		}
+		p.ModTime = time.Unix(seconds, 0)
+	}
+	if p.Key, err = p.load(); err != nil {
+		return err
+	}
+	p.Progress = progressBar(p.quiet)
+	p.Notice = func(message string) { fmt.Fprintln(os.Stderr, "csarfs: warning:", text.Escape(message)) }
+
+	ctx, stop := signal.NotifyContext(context.Background(), stopSignals...)
+	defer stop()
+	err = csar.Pack(ctx, dir, p.out, p.PackOptions)
+	switch {
+	case err != nil && ctx.Err() != nil:
+		return fault.Unreadable.Errorf("run it again", "%s: interrupted; nothing was written", p.out)
+	case err != nil || p.quiet:
+		return err
+	case p.Key == nil:
+		return write(fmt.Sprintf("%s: written with digests, and not signed\nhint: to sign it, add --key KEY.pem --cert CERT.pem\n", text.Escape(p.out)))
+	}
+	return write(text.Escape(p.out) + ": written and signed\n")
+}

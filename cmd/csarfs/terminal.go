@@ -1,0 +1,76 @@
+package main
+
+import (
+	"os"
+	"sync"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/render"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) && os.Getenv("TERM") != "dumb" }
+
+// styleOf colours and wraps only for a terminal.
+func styleOf(f *os.File) render.Style {
+	style := render.Style{Most: 10}
+	if isTerminal(f) {
+		style.Color = os.Getenv("NO_COLOR") == ""
+		style.Width, _, _ = term.GetSize(int(f.Fd())) // 0 does not wrap
+	}
+	return style
+}
+
+// progressBar shows work that lasts, and only on a terminal.
+func progressBar(quiet bool) claim.Progress {
+	if quiet || !isTerminal(os.Stderr) {
+		return claim.Silent
+	}
+	return func(label string, total int64) (func(int), func()) {
+		const patience = 150 * time.Millisecond
+		var mu sync.Mutex
+		var bar *progressbar.ProgressBar
+		start, done := time.Now(), int64(0)
+		add := func(n int) {
+			mu.Lock()
+			defer mu.Unlock()
+			if done += int64(n); bar == nil && time.Since(start) > patience {
+				bar = newBar(label, total)
+			}
+			if bar != nil {
+				_ = bar.Set64(done) // a display that fails stops no work
+			}
+		}
+		return add, func() {
+			mu.Lock()
+			defer mu.Unlock()
+			if bar != nil {
+				_ = bar.Finish()
+			}
+		}
+	}
+}
+
+func newBar(label string, total int64) *progressbar.ProgressBar {
+	const longest = 28
+	if shown := []rune(text.Escape(label)); len(shown) > longest {
+		label = string(shown[:longest-3]) + "..."
+	}
+	return progressbar.NewOptions64(total,
+		progressbar.OptionSetDescription(text.Escape(label)), progressbar.OptionSetWriter(os.Stderr),
+		progressbar.OptionShowBytes(true), progressbar.OptionUseIECUnits(true), progressbar.OptionSetWidth(16),
+		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
+}
+
+// write prints to standard output. A report that did not arrive must not pass for success.
+func write[T string | []byte](content T) error {
+	if _, err := os.Stdout.Write([]byte(content)); err != nil {
+		return fault.Unreadable.Errorf("check where standard output goes", "cannot write the output: %w", fault.Cause(err))
+	}
+	return nil
+}

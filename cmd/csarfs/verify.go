@@ -1,0 +1,110 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/render"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+type verifier struct {
+	opener
+	json, verbose bool
+}
+
+func newVerifyCommand() *cobra.Command {
+	var v verifier
+	command := &cobra.Command{
+		Use:   "verify [flags] PACKAGE...",
+		Short: "Check every file and signature, without mounting",
+		Long: `Verify checks every file against the package's digests and signatures. It exits 0
+if the package would mount and serve all its files, and 1 if it would not.`,
+		Example: `  csarfs verify --trust root.pem vendor.csar
+  csarfs verify --trust root.pem incoming/*.csar
+  csarfs verify --trust root.pem --json vendor.csar | jq .status`,
+		Args: arguments("PACKAGE..."),
+		RunE: func(_ *cobra.Command, names []string) error { return v.run(names) },
+	}
+	v.addFlags(command.Flags())
+	command.Flags().BoolVar(&v.json, "json", false, "print a report as JSON, one line for each package")
+	command.Flags().BoolVarP(&v.verbose, "verbose", "v", false, "list every file")
+	command.Flags().BoolVarP(&v.quiet, "quiet", "q", false, "print no report; the exit status is the verdict")
+	return command
+}
+
+func (v *verifier) run(names []string) error {
+	if err := v.prepare(); err != nil {
+		return err
+	}
+	several := len(names) > 1
+	statuses, err := forEach(names, func(name string) (bool, error) { return v.verify(name, several) })
+	if several && !v.json && !v.quiet && len(statuses) == len(names) {
+		total := fmt.Sprintf("%d packages: %d ok, %d not ok, %d unreadable\n", len(names),
+			count(statuses, 0), count(statuses, fault.Failed), count(statuses, fault.Unreadable))
+		if count(statuses, fault.Failed) > 0 && !v.verbose {
+			total += "hint: to see each problem and its remedy, verify one package alone\n"
+		}
+		return cmp.Or(write(total), err)
+	}
+	return err
+}
+
+func (v *verifier) verify(name string, several bool) (ok bool, err error) {
+	pkg, err := v.open(name)
+	if err != nil {
+		return false, err
+	}
+	defer pkg.Close()
+	info := pkg.Info()
+	add, end := v.Progress("verifying "+name, info.Size)
+	report, err := pkg.Verify(add)
+	end()
+	style := styleOf(os.Stdout)
+	switch {
+	case err != nil:
+		err = fmt.Errorf("%s: %w", name, err)
+	case v.json:
+		err = write(text.JSON(report))
+	case v.quiet:
+	case v.verbose:
+		style.Most = 0
+		err = write(render.Summary(report, info, style) + "\n" + render.States(report, style))
+	case several:
+		err = write(render.Line(report, style))
+	default:
+		err = write(render.Summary(report, info, style))
+	}
+	return report.OK, err
+}
+
+// forEach goes on past a bad package, and ends with the gravest status. Wrong usage stops it.
+func forEach(names []string, judge func(name string) (ok bool, err error)) ([]fault.Kind, error) {
+	var statuses []fault.Kind
+	for _, name := range names {
+		ok, err := judge(name)
+		status := fault.Kind(report(err))
+		if status == fault.Usage {
+			return nil, exitStatus(status)
+		}
+		if !ok {
+			status = max(status, fault.Failed)
+		}
+		statuses = append(statuses, status)
+	}
+	return statuses, exitStatus(slices.Max(statuses))
+}
+
+func count(statuses []fault.Kind, kind fault.Kind) (n int) {
+	for _, status := range statuses {
+		if status == kind {
+			n++
+		}
+	}
+	return n
+}

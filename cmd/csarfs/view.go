@@ -1,0 +1,101 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/syslog"
+	"math"
+	"os"
+	"path/filepath"
+	"strconv"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/csarfs/csarfs/fsnode"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/render"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+// A viewer mounts a package as the flags that mount and run share say.
+type viewer struct {
+	opener
+	view    fsnode.Options
+	logFile string
+}
+
+func (v *viewer) addFlags(flags *pflag.FlagSet) {
+	v.opener.addFlags(flags)
+	flags.BoolVar(&v.view.Quarantine, "quarantine", false, "show refused files' raw bytes below .verify/quarantine")
+	flags.BoolVar(&v.view.HideReports, "hide-reports", false, "leave .verify and .meta out of the listing")
+	flags.Func("file-mode", "show files with this octal `MODE` (default 0444, or 0555 if executable)", func(value string) error {
+		mode, err := strconv.ParseUint(value, 8, 9)
+		if v.view.FileMode = fs.FileMode(mode); err != nil || mode == 0 {
+			return errors.New("write it in octal, from 1 to 777")
+		}
+		return nil
+	})
+	flags.BoolVar(&v.view.AllowOther, "allow-other", false, "let other users read, except decrypted files and the quarantine")
+	for name, id := range map[string]**uint32{"uid": &v.view.UID, "gid": &v.view.GID} {
+		flags.Func(name, "show files as owned by this numeric `ID`", func(value string) error {
+			number, err := strconv.ParseUint(value, 10, 32)
+			if *id = new(uint32(number)); err != nil || number == math.MaxUint32 {
+				return errors.New("write it as a number")
+			}
+			return nil
+		})
+	}
+	flags.StringVar(&v.logFile, "log", "", "append refusals to `FILE` (default syslog, or standard error in the foreground)")
+	flags.BoolVarP(&v.quiet, "quiet", "q", false, "print no summary")
+}
+
+// prepareView does the slow part of mounting, which a signal may simply end. The
+// function that it returns mounts, and prints a summary.
+func (v *viewer) prepareView(name string, background bool) (func(dir string, out *os.File) (*fsnode.Server, error), error) {
+	pkg, err := v.openAdmitted(name)
+	if err != nil {
+		return nil, err
+	}
+	if v.view.Source, err = filepath.Abs(name); err != nil {
+		return nil, err
+	}
+	if v.view.Log, err = v.logger(text.Escape(v.view.Source), background); err != nil {
+		return nil, err
+	}
+	return func(dir string, out *os.File) (*fsnode.Server, error) {
+		summary := ""
+		if !v.quiet {
+			summary = render.Mounted(pkg.Preview(), pkg.Info(), dir, styleOf(out))
+		}
+		server, err := fsnode.Mount(pkg, dir, v.view)
+		if err == nil {
+			fmt.Fprint(out, summary)
+		}
+		return server, err
+	}, nil
+}
+
+func (v *viewer) logger(source string, background bool) (func(string), error) {
+	switch {
+	case v.logFile != "":
+		file, err := os.OpenFile(v.logFile, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
+		if err != nil {
+			return nil, fault.Usage.Errorf("give --log a file that can be written", "--log %s: %w", v.logFile, fault.Cause(err))
+		}
+		return func(line string) {
+			fmt.Fprintf(file, "%s %s: %s\n", time.Now().UTC().Format(time.RFC3339), source, line)
+		}, nil
+	case background:
+		// Each line connects anew, since syslog may start after the mount or restart under it.
+		// Without one, refusals are still in .verify/refusals.
+		return func(line string) {
+			if writer, err := syslog.New(syslog.LOG_WARNING|syslog.LOG_DAEMON, "csarfs"); err == nil {
+				fmt.Fprintf(writer, "%s: %s", source, line)
+				writer.Close()
+			}
+		}, nil
+	}
+	return func(line string) { fmt.Fprintln(os.Stderr, "csarfs:", line) }, nil
+}

@@ -1,0 +1,82 @@
+package fsnode
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"sync/atomic"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/csarfs/csarfs/integrity"
+)
+
+var _ openable = (*file)(nil)
+
+// A small file is checked sooner than a signal could matter.
+const smallFile = 1 << 20
+
+// A file is one of the package's own.
+type file struct {
+	*integrity.File
+	mode fs.FileMode
+	// spoiled is set for good once the page cache has held bytes that did not pass.
+	spoiled    atomic.Bool
+	readFailed atomic.Bool
+}
+
+func (f *file) stat() stat {
+	return stat{kind: fuse.S_IFREG, mode: f.mode, size: f.Size(), modTime: f.ModTime(), private: isPrivate(f.File)}
+}
+
+func isPrivate(f *integrity.File) bool { return f.Mode()&0o044 == 0 }
+
+// open is where a file is refused: a shell loop would take a failed read for the
+// end of the file, and an empty file gets no read at all.
+func (f *file) open(r request, out *fuse.OpenOut) fuse.Status {
+	var err error
+	switch {
+	case f.Checked():
+		_, err = f.Open(nil)
+	case f.Size() <= smallFile:
+		r.checkAhead()
+		err = f.check(r.fileSystem, r.node)
+	default:
+		result := new(error) // it may be written after this request has given up
+		if !r.await(func() { *result = f.check(r.fileSystem, r.node) }) {
+			return fuse.EINTR
+		}
+		err = *result
+	}
+	if err != nil {
+		r.refusals.add(r.caller.Pid, "open", f.Path(), err)
+		if errors.Is(err, integrity.ErrRefused) {
+			return fuse.EACCES
+		}
+		return fuse.EIO
+	}
+	if !f.spoiled.Load() {
+		out.OpenFlags |= fuse.FOPEN_KEEP_CACHE
+	}
+	return fuse.OK
+}
+
+func (f *file) check(system *fileSystem, n *node) error {
+	_, err := f.Open(&pageCache{server: system.server, id: n.Value.id, budget: system.cacheBudget, spoiled: &f.spoiled})
+	return err
+}
+
+func (f *file) read(r request, _ uint64, p []byte, offset int64) (int, fuse.Status) {
+	n := 0
+	content, err := f.Open(nil)
+	if err == nil {
+		n, err = content.ReadAt(p, offset)
+	}
+	if err == nil || err == io.EOF {
+		return n, fuse.OK
+	}
+	if !f.readFailed.Swap(true) { // the kernel tries again page by page
+		r.refusals.add(r.caller.Pid, "read", f.Path(), err)
+	}
+	return 0, fuse.EIO
+}

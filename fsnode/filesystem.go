@@ -1,0 +1,192 @@
+package fsnode
+
+import (
+	"cmp"
+	"io/fs"
+	"math"
+	"os"
+	"runtime"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/tree"
+)
+
+// The tree never changes, so the kernel may keep what it is told for good.
+const forever = 365 * 24 * time.Hour
+
+// A node is a place in the mounted tree.
+type node = tree.Node[inode]
+
+type inode struct {
+	id uint64
+	item
+}
+
+// An item is what is at a node: a folder, file, report or link.
+type item interface {
+	// stat must not start a check: the kernel asks it of every name it lists.
+	stat() stat
+}
+
+type stat struct {
+	kind     uint32
+	mode     fs.FileMode
+	size     int64
+	modTime  time.Time // zero for the archive's
+	private  bool      // for the mounting user alone
+	volatile bool      // the size may change
+}
+
+// An openable is an item with content.
+type openable interface {
+	open(r request, out *fuse.OpenOut) fuse.Status
+	read(r request, handle uint64, p []byte, offset int64) (int, fuse.Status)
+}
+
+// A request is one call from the kernel.
+type request struct {
+	*fileSystem
+	node   *node
+	caller fuse.Caller
+	cancel <-chan struct{}
+}
+
+// fileSystem answers the kernel. It uses go-fuse's raw interface, because a
+// fixed tree needs none of the bookkeeping that its node interface does.
+type fileSystem struct {
+	fuse.RawFileSystem
+	pkg     *integrity.Package
+	info    integrity.Info
+	options Options
+	server  *fuse.Server
+
+	mounter, owner fuse.Owner
+	cacheBudget    int64
+
+	growing sync.RWMutex // the quarantine is numbered when it is first entered
+	nodes   []*node      // by id, less one
+
+	snapshots snapshots
+	refusals  refusals
+	ahead     chan struct{} // a place for each goroutine that checks ahead
+}
+
+func newFileSystem(pkg *integrity.Package, options Options) *fileSystem {
+	f := &fileSystem{
+		RawFileSystem: fuse.NewDefaultRawFileSystem(), pkg: pkg, info: pkg.Info(), options: options,
+		mounter: fuse.Owner{Uid: uint32(os.Geteuid()), Gid: uint32(os.Getegid())}, cacheBudget: pageCacheBudget(),
+		refusals: refusals{log: options.Log}, ahead: make(chan struct{}, max(runtime.NumCPU()-1, 1)),
+	}
+	f.owner = fuse.Owner{Uid: *cmp.Or(options.UID, &f.mounter.Uid), Gid: *cmp.Or(options.GID, &f.mounter.Gid)}
+	f.number(f.layOut())
+	return f
+}
+
+// number gives an id to each node from top down that has none, and makes each folder an item.
+func (f *fileSystem) number(top *node) {
+	f.growing.Lock()
+	defer f.growing.Unlock()
+	top.Sort()
+	top.Walk(func(n *node) {
+		if n.Value.item == nil {
+			n.Value.item = &folder{private: n.Parent != nil && n.Parent.Value.stat().private}
+		}
+		if n.Value.id == 0 {
+			f.nodes = append(f.nodes, n)
+			n.Value.id = uint64(len(f.nodes))
+		}
+	})
+}
+
+func (f *fileSystem) request(cancel <-chan struct{}, header *fuse.InHeader) request {
+	f.growing.RLock()
+	defer f.growing.RUnlock()
+	return request{f, f.nodes[header.NodeId-1], header.Caller, cancel}
+}
+
+func (f *fileSystem) String() string           { return fsName }
+func (f *fileSystem) Init(server *fuse.Server) { f.server = server }
+
+// describe fills in a node's attributes, and returns how long they hold.
+func (f *fileSystem) describe(n *node, out *fuse.Attr) time.Duration {
+	s := n.Value.stat()
+	// Some tools take 1 for "unknown", which spares counting a folder's folders.
+	*out = fuse.Attr{Ino: n.Value.id, Mode: s.kind | uint32(s.mode), Size: uint64(s.size), Nlink: 1, Owner: f.owner}
+	out.Blocks = (out.Size + 511) / 512
+	if s.private {
+		out.Owner = f.mounter
+	}
+	if s.modTime.IsZero() {
+		s.modTime = f.info.ModTime
+	}
+	out.SetTimes(&s.modTime, &s.modTime, &s.modTime)
+	if s.volatile {
+		return 0
+	}
+	return forever
+}
+
+func (f *fileSystem) describeEntry(n *node, out *fuse.EntryOut) {
+	out.NodeId = n.Value.id
+	out.SetEntryTimeout(forever)
+	out.SetAttrTimeout(f.describe(n, &out.Attr))
+}
+
+func (f *fileSystem) GetAttr(cancel <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
+	out.SetTimeout(f.describe(f.request(cancel, &in.InHeader).node, &out.Attr))
+	return fuse.OK
+}
+
+// mayUse backs up the kernel's permission check, which root passes even in another user's mount.
+func (r request) mayUse() bool { return r.caller.Uid == r.mounter.Uid || !r.node.Value.stat().private }
+
+// Open never answers ENOSYS, which would end refusal at open for the whole mount.
+func (f *fileSystem) Open(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+	r := f.request(cancel, &in.InHeader)
+	content, ok := r.node.Value.item.(openable)
+	switch {
+	case !ok:
+		return fuse.EINVAL
+	case in.Flags&syscall.O_ACCMODE != syscall.O_RDONLY:
+		return fuse.EROFS
+	case !r.mayUse():
+		return fuse.EACCES
+	}
+	out.OpenFlags = fuse.FOPEN_NOFLUSH
+	return content.open(r, out)
+}
+
+// Read fills the whole request, up to the end of the file, or fails: the kernel
+// would take anything shorter for the end.
+func (f *fileSystem) Read(cancel <-chan struct{}, in *fuse.ReadIn, buffer []byte) (fuse.ReadResult, fuse.Status) {
+	r := f.request(cancel, &in.InHeader)
+	content, ok := r.node.Value.item.(openable)
+	if !ok || in.Offset > math.MaxInt64 {
+		return nil, fuse.EINVAL
+	}
+	n, status := content.read(r, in.Fh, buffer[:in.Size], int64(in.Offset))
+	if !status.Ok() {
+		return nil, status
+	}
+	return fuse.ReadResultData(buffer[:n]), fuse.OK
+}
+
+func (f *fileSystem) Release(_ <-chan struct{}, in *fuse.ReleaseIn) { f.snapshots.drop(in.Fh) }
+
+// Flush answers ENOSYS, so that the kernel stops asking at each close.
+func (f *fileSystem) Flush(<-chan struct{}, *fuse.FlushIn) fuse.Status { return fuse.ENOSYS }
+
+func (f *fileSystem) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
+	const blockSize = 4096
+	*out = fuse.StatfsOut{
+		Bsize: blockSize, Frsize: blockSize, Blocks: (uint64(f.info.Size) + blockSize - 1) / blockSize,
+		Files: uint64(f.info.Files), NameLen: uint32(limit.NameBytes.Max),
+	}
+	return fuse.OK
+}

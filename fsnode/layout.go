@@ -1,0 +1,80 @@
+package fsnode
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/render"
+	"github.com/csarfs/csarfs/internal/text"
+	"github.com/csarfs/csarfs/internal/tree"
+)
+
+// layOut returns the package's files with .verify and .meta beside them.
+func (f *fileSystem) layOut() *node {
+	root := tree.New[inode]()
+	verify, meta := root.Folder(".verify"), root.Folder(".meta")
+	verify.Value.item, meta.Value.item = &folder{hidden: f.options.HideReports}, &folder{hidden: f.options.HideReports}
+	f.pkg.Walk(func(path string, content *integrity.File) {
+		if content == nil {
+			root.Folder(path)
+			return
+		}
+		mode := content.Mode()
+		if f.options.FileMode != 0 && !isPrivate(content) {
+			mode = f.options.FileMode.Perm()
+		}
+		root.Add(path, inode{item: &file{File: content, mode: mode}})
+	})
+	f.layOutVerify(verify)
+	f.layOutMeta(meta)
+	return root
+}
+
+// verify checks the whole package. A file that is over a limit is in the report as failed.
+func (f *fileSystem) verify() integrity.Report {
+	report, _ := f.pkg.Verify(nil)
+	return report
+}
+
+func (f *fileSystem) layOutVerify(verify *node) {
+	for name, words := range map[string]func() string{
+		"status":      func() string { return string(f.verify().Status) + "\n" },
+		"summary":     func() string { return render.Summary(f.verify(), f.info, render.Style{}) },
+		"files":       func() string { return render.Files(f.verify()) },
+		"report.json": func() string { return string(text.JSON(f.verify())) },
+		"signatures":  func() string { return render.Signatures(f.pkg.Signatures()) },
+	} {
+		verify.Add(name, inode{item: &report{render: func() []byte { return []byte(words()) }}})
+	}
+	verify.Add("refusals", inode{item: &report{render: f.refusals.text, cheap: true}})
+	if f.options.Quarantine {
+		quarantine := verify.Folder("quarantine")
+		quarantine.Value.item = &folder{private: true, fill: func() { f.fillQuarantine(quarantine) }}
+	}
+}
+
+func (f *fileSystem) layOutMeta(meta *node) {
+	add := func(path, content string) {
+		data := []byte(content)
+		meta.Add(path, inode{item: &report{render: func() []byte { return data }, cheap: true}})
+	}
+	add("summary", render.Info(f.info, render.Style{}))
+	add("info.json", string(text.JSON(f.info)))
+	for name, document := range f.info.Documents {
+		meta.Add(name, inode{item: &report{render: document}})
+	}
+	meta.Folder("fields")
+	for _, name := range slices.Sorted(maps.Keys(f.info.Fields)) {
+		if shown := strings.ReplaceAll(text.Escape(name), "/", "%2F"); tree.CanHold(shown) {
+			add("fields/"+shown, text.Escape(f.info.Fields[name])+"\n")
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(f.info.Links)) {
+		if shown := text.Escape(name); tree.CanHold(shown) {
+			toRoot := strings.Repeat("../", 1+strings.Count(shown, "/"))
+			meta.Add(shown, inode{item: link(toRoot + f.info.Links[name])})
+		}
+	}
+}

@@ -1,0 +1,50 @@
+package fsnode
+
+import (
+	"fmt"
+	"os"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+// A mount may run for weeks, so only the latest refusals are kept. The log gets all.
+const keptRefusals = 10_000
+
+type refusals struct {
+	log func(string)
+
+	mu    sync.Mutex
+	total int
+	lines []string
+}
+
+func (r *refusals) add(pid uint32, call, path string, reason error) {
+	// comm is safe to read while the process waits on this mount; cmdline is not.
+	name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", pid))
+	process := text.Escape(fmt.Sprintf("%s[%d]", strings.TrimSuffix(string(name), "\n"), pid))
+	path, why := text.Escape(path), text.Escape(reason.Error())
+
+	r.mu.Lock()
+	r.total++
+	r.lines = append(r.lines, strings.Join([]string{time.Now().UTC().Format(time.RFC3339), process, path, why}, "\t")+"\n")
+	r.lines = r.lines[max(len(r.lines)-keptRefusals, 0):]
+	r.mu.Unlock()
+	if r.log != nil {
+		r.log(fmt.Sprintf("refused %s of %s by %s: %s", call, path, process, why))
+	}
+}
+
+func (r *refusals) count() int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.total
+}
+
+func (r *refusals) text() []byte {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return []byte(strings.Join(r.lines, ""))
+}

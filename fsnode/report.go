@@ -1,0 +1,66 @@
+package fsnode
+
+import (
+	"bytes"
+	"sync"
+	"sync/atomic"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+)
+
+var _ openable = (*report)(nil)
+
+// A report is a file of our own, made anew at each open. Until then its size is
+// unknown, so it shows 0 and is read past the page cache.
+type report struct {
+	render func() []byte
+	size   atomic.Int64 // as last made
+	cheap  bool         // it can be made just to learn its size
+}
+
+func (t *report) stat() stat {
+	if t.cheap {
+		t.size.Store(int64(len(t.render())))
+	}
+	return stat{kind: fuse.S_IFREG, mode: 0o444, size: t.size.Load(), volatile: true}
+}
+
+func (t *report) open(r request, out *fuse.OpenOut) fuse.Status {
+	content := new([]byte) // it may be written after this request has given up
+	if !r.await(func() { *content = t.render() }) {
+		return fuse.EINTR
+	}
+	t.size.Store(int64(len(*content)))
+	out.Fh = r.snapshots.keep(*content)
+	out.OpenFlags |= fuse.FOPEN_DIRECT_IO
+	return fuse.OK
+}
+
+func (t *report) read(r request, handle uint64, p []byte, offset int64) (int, fuse.Status) {
+	n, _ := bytes.NewReader(r.snapshots.get(handle)).ReadAt(p, offset) // only the end makes it short
+	return n, fuse.OK
+}
+
+// snapshots holds the content of each open report, so that it is the same from first read to last.
+type snapshots struct {
+	open sync.Map
+	last atomic.Uint64
+}
+
+func (s *snapshots) keep(content []byte) (handle uint64) {
+	handle = s.last.Add(1)
+	s.open.Store(handle, content)
+	return handle
+}
+
+func (s *snapshots) get(handle uint64) []byte {
+	value, _ := s.open.Load(handle)
+	content, _ := value.([]byte)
+	return content
+}
+
+func (s *snapshots) drop(handle uint64) {
+	if handle != 0 {
+		s.open.Delete(handle)
+	}
+}

@@ -1,0 +1,42 @@
+package fsnode
+
+import (
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+const (
+	stateAttribute  = "user.csarfs.state"
+	digestAttribute = "user.csarfs.digest"
+)
+
+// GetXAttr checks the file, unless that has been done.
+func (f *fileSystem) GetXAttr(cancel <-chan struct{}, header *fuse.InHeader, name string, dest []byte) (uint32, fuse.Status) {
+	r := f.request(cancel, header)
+	asked, ok := r.node.Value.item.(*file)
+	if !ok || name != stateAttribute && name != digestAttribute {
+		return 0, fuse.ENOATTR
+	}
+	verdict := new(integrity.FileReport) // it may be written after this request has given up
+	if !r.await(func() { *verdict = asked.Report() }) {
+		return 0, fuse.EINTR
+	}
+	value := string(verdict.State)
+	if name == digestAttribute {
+		if verdict.Expected == "" {
+			return 0, fuse.ENOATTR
+		}
+		value = text.Escape(verdict.Algorithm + ":" + verdict.Expected)
+	}
+	if len(value) > len(dest) {
+		return uint32(len(value)), fuse.ERANGE
+	}
+	return uint32(copy(dest, value)), fuse.OK
+}
+
+// ListXAttr lists none, so that cp -a does not carry a verdict away with a copy.
+func (f *fileSystem) ListXAttr(<-chan struct{}, *fuse.InHeader, []byte) (uint32, fuse.Status) {
+	return 0, fuse.OK
+}
