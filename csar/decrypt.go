@@ -21,9 +21,8 @@ func isEncryptedName(name string) bool {
 
 // plainFiles are the siblings that a key may give to encrypted artifacts.
 type plainFiles struct {
-	files  []*claim.File
-	opened int
-	shut   []string // the artifacts that are for another key
+	files []*claim.File
+	shut []string // the artifacts that are for another key
 }
 
 func (r *reading) plainSiblings() *plainFiles {
@@ -48,8 +47,6 @@ func (r *reading) plainSiblings() *plainFiles {
 			source, err := cms.Decrypt(verified, size, r.Key.private, recipient)
 			if errors.Is(err, cms.ErrNotRecipient) {
 				plain.shut = append(plain.shut, f.Path)
-			} else if err == nil {
-				plain.opened++
 			}
 			return source, err
 		}
@@ -58,10 +55,10 @@ func (r *reading) plainSiblings() *plainFiles {
 	return plain
 }
 
-// wrongKey returns an error if the key was tried and opened nothing. One that
-// opens only some artifacts is no mistake: the rest may be for other parties.
+// wrongKey returns an error if every artifact is for another key. One that
+// opens only some of them is no mistake: the rest may be for other parties.
 func (p *plainFiles) wrongKey() error {
-	if p.opened > 0 || len(p.shut) == 0 {
+	if len(p.shut) == 0 || len(p.shut) < len(p.files) {
 		return nil
 	}
 	return fault.Failed.Errorf("give --key the private key that the package was encrypted for, or leave it out",

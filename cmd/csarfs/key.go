@@ -22,7 +22,7 @@ type keyFlags struct {
 	keyFile, certFile, passphraseFile string
 }
 
-func (k *keyFlags) add(flags *pflag.FlagSet, keyUsage, certUsage string) {
+func (k *keyFlags) addKeyFlags(flags *pflag.FlagSet, keyUsage, certUsage string) {
 	nonEmpty(flags, &k.keyFile, "key", keyUsage)
 	nonEmpty(flags, &k.certFile, "cert", certUsage)
 	nonEmpty(flags, &k.passphraseFile, "passphrase-file", "read the key's passphrase from the first line of `FILE`, and do not ask")
@@ -38,8 +38,8 @@ func nonEmpty(flags *pflag.FlagSet, into *string, name, usage string) {
 	})
 }
 
-// load returns nil if no key is named.
-func (k *keyFlags) load() (*csar.Key, error) {
+// loadKey returns nil if no key is named.
+func (k *keyFlags) loadKey() (*csar.Key, error) {
 	switch {
 	case k.keyFile != "":
 		return csar.LoadKey(k.keyFile, k.certFile, k.passphrase)

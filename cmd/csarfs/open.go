@@ -45,7 +45,7 @@ func (o *opener) addFlags(flags *pflag.FlagSet) {
 	flags.StringArrayVar(&p.CRLs, "crl", nil, "distrust the certificates that the list in `FILE` revokes (repeatable)")
 	flags.BoolVar(&p.AllowSHA1, "allow-sha1", false, "let a signature over a SHA-1 digest be trusted")
 
-	o.keyFlags.add(flags, "decrypt *.enc.cms artifacts with the private key in `FILE`", "`FILE` with the key's certificate, to name the recipient")
+	o.addKeyFlags(flags, "decrypt *.enc.cms artifacts with the private key in `FILE`", "`FILE` with the key's certificate, to name the recipient")
 	flags.StringVar(&o.External, "external", "", "read external artifacts from `DIR`/HOST/PATH")
 	flags.StringArrayVar(&o.Fetch, "fetch", nil, "download external artifacts from `HOST` or HOST:PORT (repeatable)")
 	flags.Func("fetch-limit", "largest download, as a `SIZE` (default 64GiB)", func(value string) error {
@@ -68,7 +68,7 @@ func (o *opener) prepare() (err error) {
 		}
 	}
 	o.Progress = progressBar(o.quiet)
-	o.Key, err = o.keyFlags.load()
+	o.Key, err = o.loadKey()
 	return err
 }
 

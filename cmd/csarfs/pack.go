@@ -40,7 +40,7 @@ members' times.`,
 	}
 	flags := command.Flags()
 	flags.StringVarP(&p.out, "output", "o", "", "write the package to `FILE`")
-	p.add(flags, "sign the manifest with the private key in `FILE`", "`FILE` with the key's certificate and any intermediates")
+	p.addKeyFlags(flags, "sign the manifest with the private key in `FILE`", "`FILE` with the key's certificate and any intermediates")
 	flags.BoolVar(&p.SignArtifacts, "sign-artifacts", false, "also sign each file, as NAME.sig.cms")
 	flags.BoolVar(&p.Wrap, "wrap", false, "also put the package in a signed zip (option 2)")
 	flags.StringArrayVar(&p.Encrypt, "encrypt", nil, "store files matching `GLOB` as NAME.enc.cms (repeatable)")
@@ -60,7 +60,7 @@ func (p *packer) run(dir string) (err error) {
 		}
 		p.ModTime = time.Unix(seconds, 0)
 	}
-	if p.Key, err = p.load(); err != nil {
+	if p.Key, err = p.loadKey(); err != nil {
 		return err
 	}
 	p.Progress = progressBar(p.quiet)

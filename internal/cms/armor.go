@@ -54,10 +54,12 @@ func (a *armored) mark(offset, size int64) (decodedSize int64, err error) {
 	digits := int64(0)
 	for ; ; offset++ {
 		c, err := in.ReadByte()
-		if err != nil && err != io.EOF {
+		if err == io.EOF {
+			c = '-'
+		} else if err != nil {
 			return 0, err
 		}
-		if err != nil || c == '=' || c == '-' {
+		if c == '=' || c == '-' {
 			a.marks = append(a.marks, offset)
 			return digits * 3 / 4, nil
 		}

@@ -8,7 +8,7 @@ import (
 	"io/fs"
 )
 
-// A Kind's value is the exit status that reports it.
+// A Kind is a class of errors. Its value is the exit status that reports them.
 type Kind int
 
 // The kinds of error.

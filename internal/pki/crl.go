@@ -14,7 +14,7 @@ import (
 // deprecated functions, because the newer ones refuse version 1 lists, which
 // "openssl ca -gencrl" writes unless it is set up otherwise.
 type CRL struct {
-	list    *pkix.CertificateList //nolint:staticcheck // see above
+	list    *pkix.CertificateList
 	issuer  string
 	keyID   []byte
 	revoked map[string]time.Time
