@@ -1,0 +1,150 @@
+package testkit
+
+import (
+	"archive/tar"
+	"archive/zip"
+	"bytes"
+	"compress/gzip"
+	"crypto/sha256"
+	"fmt"
+	"io"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// Files is the content of an archive or folder, by path. Scripts, named *.sh, are executable.
+type Files map[string]string
+
+// With returns a copy in which each name is given the content that follows it.
+func (f Files) With(pairs ...string) Files {
+	f = maps.Clone(f)
+	for pair := range slices.Chunk(pairs, 2) {
+		f[pair[0]] = pair[1]
+	}
+	return f
+}
+
+// Without returns a copy that lacks the names.
+func (f Files) Without(names ...string) Files {
+	f = maps.Clone(f)
+	for _, name := range names {
+		delete(f, name)
+	}
+	return f
+}
+
+// Replace returns a copy with some text in a file replaced. That text must be there.
+func (f Files) Replace(name, old, replacement string) Files {
+	if !strings.Contains(f[name], old) {
+		panic(fmt.Sprintf("%q is not in %s", old, name))
+	}
+	return f.With(name, strings.Replace(f[name], old, replacement, 1))
+}
+
+// Below returns a copy with everything in a folder.
+func (f Files) Below(folder string) Files {
+	moved := Files{}
+	for name, content := range f {
+		moved[folder+"/"+name] = content
+	}
+	return moved
+}
+
+// Names returns the names in order.
+func (f Files) Names() []string { return slices.Sorted(maps.Keys(f)) }
+
+func modeOf(name string) os.FileMode {
+	if strings.HasSuffix(name, ".sh") {
+		return 0o755
+	}
+	return 0o644
+}
+
+// Zip returns a zip of deflated members.
+func (f Files) Zip() string { return f.ZipAs(zip.Deflate) }
+
+// ZipAs returns a zip whose members use this method.
+func (f Files) ZipAs(method uint16) string {
+	var out bytes.Buffer
+	w := zip.NewWriter(&out)
+	for _, name := range f.Names() {
+		header := &zip.FileHeader{Name: name, Method: method}
+		header.SetMode(modeOf(name))
+		member, err := w.CreateHeader(header)
+		mustNot(err)
+		_, err = io.WriteString(member, f[name])
+		mustNot(err)
+	}
+	mustNot(w.Close())
+	return out.String()
+}
+
+// Save writes a zip of deflated members, and returns its path.
+func (f Files) Save(t testing.TB) string { return Write(t, "test.csar", f.Zip()) }
+
+// Tar returns a tar.
+func (f Files) Tar() string {
+	var out bytes.Buffer
+	w := tar.NewWriter(&out)
+	for _, name := range f.Names() {
+		mustNot(w.WriteHeader(&tar.Header{Name: name, Size: int64(len(f[name])), Mode: 0o644}))
+		_, err := io.WriteString(w, f[name])
+		mustNot(err)
+	}
+	mustNot(w.Close())
+	return out.String()
+}
+
+// Gzip returns content compressed.
+func Gzip(content string) string {
+	var out bytes.Buffer
+	w := gzip.NewWriter(&out)
+	_, err := io.WriteString(w, content)
+	mustNot(err)
+	mustNot(w.Close())
+	return out.String()
+}
+
+// Folder writes the files to a new folder, and returns its path.
+func (f Files) Folder(t testing.TB) string {
+	t.Helper()
+	dir := t.TempDir()
+	for name, content := range f {
+		path := filepath.Join(dir, name)
+		Check(t, os.MkdirAll(filepath.Dir(path), 0o755))
+		Check(t, os.WriteFile(path, []byte(content), modeOf(name)))
+	}
+	return dir
+}
+
+// Unzip returns the files in a zip.
+func Unzip(t testing.TB, archive string) Files {
+	t.Helper()
+	r, err := zip.NewReader(strings.NewReader(archive), int64(len(archive)))
+	Check(t, err)
+	files := Files{}
+	for _, member := range r.File {
+		if !member.Mode().IsDir() {
+			content, err := member.Open()
+			Check(t, err)
+			data, err := io.ReadAll(content)
+			Check(t, err)
+			files[member.Name] = string(data)
+		}
+	}
+	return files
+}
+
+// SHA256 returns a digest in hexadecimal.
+func SHA256(content string) string { return fmt.Sprintf("%x", sha256.Sum256([]byte(content))) }
+
+// mustNot is for writes to memory.
+func mustNot(err error) {
+	if err != nil {
+		panic(err)
+	}
+}

@@ -1,0 +1,123 @@
+package testkit
+
+import (
+	"crypto"
+	"crypto/rand"
+	"crypto/sha1"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/pem"
+	"math/big"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+)
+
+// A Party has a key and a certificate, each in a PEM file.
+type Party struct {
+	Key, Cert   string
+	Certificate *x509.Certificate
+	Private     crypto.Signer
+}
+
+// A Kind is a kind of key, as arguments of openssl genpkey.
+type Kind [2]string
+
+// The kinds of key.
+var (
+	P256    = Kind{"EC", "ec_paramgen_curve:P-256"}
+	P384    = Kind{"EC", "ec_paramgen_curve:P-384"}
+	RSA     = Kind{"RSA", "rsa_keygen_bits:2048"}
+	RSA1024 = Kind{"RSA", "rsa_keygen_bits:1024"}
+)
+
+// An Edit changes a certificate before it is issued.
+type Edit func(*x509.Certificate)
+
+// AsCA lets a certificate issue others.
+func AsCA(c *x509.Certificate) {
+	c.IsCA, c.BasicConstraintsValid, c.KeyUsage = true, true, x509.KeyUsageCertSign|x509.KeyUsageCRLSign
+}
+
+// Expired makes a certificate one for the year 2020.
+func Expired(c *x509.Certificate) {
+	c.NotBefore, c.NotAfter = time.Date(2020, 1, 1, 0, 0, 0, 0, time.UTC), time.Date(2021, 1, 1, 0, 0, 0, 0, time.UTC)
+}
+
+// NewRoot returns a self-signed authority.
+func NewRoot(t testing.TB, name string) *Party { return (*Party)(nil).Issue(t, name, P256, AsCA) }
+
+// keys holds one key for each name and kind, since RSA keys are slow to make.
+var keys sync.Map
+
+// Issue returns a party whose certificate p has signed. If p is nil, it signs its own.
+func (p *Party) Issue(t testing.TB, name string, kind Kind, edits ...Edit) *Party {
+	t.Helper()
+	keyPEM, made := keys.Load([2]any{name, kind})
+	if !made {
+		keyPEM, _ = keys.LoadOrStore([2]any{name, kind}, Run(t, "", "openssl", "genpkey", "-algorithm", kind[0], "-pkeyopt", kind[1]))
+	}
+	block, _ := pem.Decode([]byte(keyPEM.(string)))
+	key, err := x509.ParsePKCS8PrivateKey(block.Bytes)
+	Check(t, err)
+	issued := &Party{Key: Write(t, "key.pem", keyPEM.(string)), Private: key.(crypto.Signer)}
+
+	keyID := sha1.Sum(block.Bytes)
+	template := &x509.Certificate{
+		Subject: pkix.Name{CommonName: name, Organization: []string{"Example"}}, SubjectKeyId: keyID[:],
+		NotBefore: time.Date(2019, 1, 1, 0, 0, 0, 0, time.UTC), NotAfter: time.Now().AddDate(10, 0, 0),
+	}
+	for _, edit := range edits {
+		edit(template)
+	}
+	if p == nil {
+		p = &Party{Certificate: template, Private: issued.Private}
+	}
+	der, err := x509.CreateCertificate(rand.Reader, template, p.Certificate, issued.Private.Public(), p.Private)
+	Check(t, err)
+	issued.Certificate, err = x509.ParseCertificate(der)
+	Check(t, err)
+	issued.Cert = Write(t, "cert.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})))
+	return issued
+}
+
+// NewPKI returns a root and a signer below it.
+func NewPKI(t testing.TB) (root, signer *Party) {
+	root = NewRoot(t, "Test Root")
+	return root, root.Issue(t, "Test Signer", P256)
+}
+
+// Revoke returns the file of a list by p that revokes the others.
+func (p *Party) Revoke(t testing.TB, others ...*Party) string {
+	t.Helper()
+	list := &x509.RevocationList{Number: big.NewInt(1), ThisUpdate: time.Now(), NextUpdate: time.Now().AddDate(1, 0, 0)}
+	for _, other := range others {
+		list.RevokedCertificateEntries = append(list.RevokedCertificateEntries,
+			x509.RevocationListEntry{SerialNumber: other.Certificate.SerialNumber, RevocationTime: time.Now()})
+	}
+	der, err := x509.CreateRevocationList(rand.Reader, list, p.Certificate, p.Private)
+	Check(t, err)
+	return Write(t, "crl.pem", string(pem.EncodeToMemory(&pem.Block{Type: "X509 CRL", Bytes: der})))
+}
+
+// SignCommand is the openssl command that Sign runs.
+func (p *Party) SignCommand(t testing.TB, content string, options ...string) []string {
+	return slices.Concat([]string{
+		"openssl", "cms", "-sign", "-binary", "-outform", "PEM", "-in", Write(t, "content", content), "-signer", p.Cert, "-inkey", p.Key,
+	}, options)
+}
+
+// Sign returns a detached PEM signature, unless the options of openssl cms say otherwise.
+func (p *Party) Sign(t testing.TB, content string, options ...string) string {
+	t.Helper()
+	return Run(t, "", p.SignCommand(t, content, options...)...)
+}
+
+// Encrypt returns a DER envelope for p, unless the options of openssl cms say otherwise.
+func (p *Party) Encrypt(t testing.TB, content string, options ...string) string {
+	t.Helper()
+	return Run(t, "", slices.Concat([]string{
+		"openssl", "cms", "-encrypt", "-binary", "-outform", "DER", "-in", Write(t, "content", content), "-recip", p.Cert,
+	}, options)...)
+}

@@ -1,0 +1,140 @@
+// Package testkit makes certificates and packages for tests. It uses none of the
+// product's code, and leaves signing and encrypting to OpenSSL.
+package testkit
+
+import (
+	"bytes"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+)
+
+// Skip skips a test for want of something, except under CI, where that is a failure.
+func Skip(t testing.TB, why string) {
+	t.Helper()
+	if os.Getenv("CI") != "" {
+		t.Fatalf("would skip under CI: %s", why)
+	}
+	t.Skip("skipped: " + why)
+}
+
+// Need skips a test unless the tools are installed.
+func Need(t testing.TB, tools ...string) {
+	t.Helper()
+	for _, tool := range tools {
+		if _, err := exec.LookPath(tool); err != nil {
+			Skip(t, tool+" is not installed")
+		}
+	}
+}
+
+// Root returns a path in the repository.
+func Root(parts ...string) string {
+	_, self, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(self), "../..", filepath.Join(parts...))
+}
+
+// Shared returns a path among the outside packages, which are beside the repository if anywhere.
+func Shared(t testing.TB, path string) string {
+	t.Helper()
+	path = Root("../shared", path)
+	if _, err := os.Stat(path); err != nil {
+		Skip(t, "the outside packages are not in ../shared")
+	}
+	return path
+}
+
+// Check ends a test at an error.
+func Check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Contains fails a test unless text holds every part.
+func Contains(t testing.TB, text string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if !strings.Contains(text, part) {
+			t.Errorf("%q is not in:\n%s", part, text)
+		}
+	}
+}
+
+// Fails ends a test unless there is an error, and expects its message to hold every part.
+func Fails(t testing.TB, err error, parts ...string) {
+	t.Helper()
+	if err == nil {
+		t.Fatalf("no error; want one with %q", parts)
+	}
+	Contains(t, err.Error(), parts...)
+}
+
+// Equal fails a test unless two values are equal.
+func Equal[T comparable](t testing.TB, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("%s: got %.300v, want %.300v", what, any(got), any(want))
+	}
+}
+
+// Run returns the output of a command that must succeed.
+func Run(t testing.TB, dir string, command ...string) string {
+	t.Helper()
+	Need(t, command[0])
+	var stderr bytes.Buffer
+	c := exec.Command(command[0], command[1:]...)
+	c.Dir, c.Stderr = dir, &stderr
+	out, err := c.Output()
+	if err != nil {
+		t.Fatalf("%s: %v\n%s%s", strings.Join(command, " "), err, out, &stderr)
+	}
+	return string(out)
+}
+
+// Write puts content in a new temporary file with this name, and returns its path.
+func Write(t testing.TB, name, content string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), name)
+	Check(t, os.WriteFile(path, []byte(content), 0o644))
+	return path
+}
+
+// Read returns a file's content.
+func Read(t testing.TB, path ...string) string {
+	t.Helper()
+	data, err := os.ReadFile(filepath.Join(path...))
+	Check(t, err)
+	return string(data)
+}
+
+// Noise returns bytes that do not compress, the same for the same size.
+func Noise(size int) string {
+	data := make([]byte, size)
+	_, _ = rand.NewChaCha8([32]byte{byte(size), byte(size >> 8), byte(size >> 16)}).Read(data) // it cannot fail
+	return string(data)
+}
+
+// Prose returns bytes that compress about as real files do, the same for the same size.
+func Prose(size int) string {
+	words := Noise(8 << 10)
+	random := rand.New(rand.NewPCG(uint64(size), 0))
+	var out strings.Builder
+	for out.Len() < size {
+		at := random.IntN(len(words) - 16)
+		out.WriteString(words[at : at+4+at%12])
+	}
+	return out.String()[:size]
+}
+
+// Flip returns s with one bit of a byte changed. A negative offset counts from the end.
+func Flip(s string, offset int) string {
+	data := []byte(s)
+	data[(offset+len(s))%len(s)] ^= 1
+	return string(data)
+}

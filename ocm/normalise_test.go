@@ -1,0 +1,208 @@
+package ocm
+
+import (
+	"crypto"
+	"encoding/json"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	yamlv3 "gopkg.in/yaml.v3"
+	"pgregory.net/rapid"
+
+	kit "github.com/csarfs/csarfs/internal/testkit"
+)
+
+func parseFile(t *testing.T, path string) *component {
+	t.Helper()
+	c, err := parseDescriptor([]byte(kit.Read(t, path)))
+	kit.Check(t, err)
+	return c
+}
+
+func table(t *testing.T, path string) (rows [][]string) {
+	for line := range strings.Lines(kit.Read(t, path)) {
+		rows = append(rows, strings.Split(strings.TrimSuffix(line, "\n"), "\t"))
+	}
+	if len(rows) < 2 {
+		t.Fatalf("%s is empty", path)
+	}
+	return rows[1:]
+}
+
+func TestVectors(t *testing.T) {
+	dir := kit.Shared(t, "ocm/vectors")
+	for _, row := range table(t, filepath.Join(dir, "DIGESTS.tsv")) {
+		got := parseFile(t, filepath.Join(dir, row[0])).formsBy(row[1])[0].bytes()
+		kit.Equal(t, row[3], string(got), kit.Read(t, dir, row[3]))
+		kit.Equal(t, row[3]+" digest", sum(crypto.SHA256, got), row[2])
+	}
+}
+
+func TestHashesOfTheOfficialCommands(t *testing.T) {
+	dir := kit.Shared(t, "ocm")
+	for _, row := range table(t, filepath.Join(dir, "HASHES.tsv")) {
+		r := new(reading)
+		a, _, err := r.list(filepath.Join(dir, row[0]))
+		kit.Check(t, err)
+		r.container, err = newContainer(a)
+		kit.Check(t, err)
+		c, err := r.choose(row[1])
+		kit.Check(t, err)
+		got := c.formsBy(row[2])[0].bytes()
+		kit.Equal(t, strings.Join(row[:3], " "), string(got), row[4])
+		kit.Equal(t, "digest", sum(crypto.SHA256, got), row[3])
+		kit.Check(t, r.open.Close())
+	}
+	kit.Equal(t, "a real descriptor", string(parseFile(t, filepath.Join(dir, "upstream/ocmcli-0.27.0.yaml")).formsBy(normV3)[0].bytes()),
+		strings.TrimSpace(kit.Read(t, dir, "upstream/ocmcli-0.27.0.v3.norm")))
+}
+
+func TestSignedExamplesOfTheSpecification(t *testing.T) {
+	dir := kit.Shared(t, "ocm/spec")
+	for _, name := range []string{"simpleapp", "complexapp"} {
+		c := parseFile(t, filepath.Join(dir, name+".signed.yaml"))
+		f, matches := c.formFor(c.signatures[0].Digest)
+		kit.Equal(t, name+" has its digest", matches, true)
+		kit.Equal(t, name, string(f.bytes()), kit.Read(t, dir, name+".norm"))
+		archive := kit.Files{descriptorName: string(c.stored)}.Folder(t)
+		kit.Contains(t, strings.Join(verify(t, archive, anything).Notes, ""), "older entry-list form of jsonNormalisation/v2")
+	}
+	_, err := parseDescriptor([]byte(kit.Read(t, dir, "model-example.signed.yaml")))
+	kit.Fails(t, err, "schema version")
+}
+
+// The published text gives each example as YAML, a line that ends "will result in :" or the like, and JSON.
+func TestWorkedExamplesOfTheSpecification(t *testing.T) {
+	published := kit.Read(t, kit.Shared(t, "specs/ocm-normalisation.txt"))
+	for _, input := range []string{
+		`"bob"`, "bob: 26\nalice: 25", "people: {bob: 26, alice: 25}", "[bob, alice]", "[bob: 26, alice: 25]",
+		"myList: []", "myList: ~", "myList: null", "myList:",
+		`resources: [{name: elem1, relation: local, type: elemtype, version: 1, extraIdentity: {other: othervalue, additional: value},
+  access: {type: localBlob, localReference: blob, mediaType: text/plain, referenceName: ref}}]`,
+	} {
+		var value any
+		kit.Check(t, decodeYAML([]byte(input), &value))
+		got := string(entryList(prune(value, false)))
+		if !slices.Contains(strings.Split(published, "\n"), got) || (got == "[]") != (strings.HasPrefix(input, "myList") && input != "myList: []") {
+			t.Errorf("%s gives %s", input, got)
+		}
+	}
+}
+
+// A field is one string in a descriptor.
+type field struct {
+	in     kit.Object
+	key    string
+	signed bool
+}
+
+// sample returns a descriptor and all its strings, each marked as signed under every algorithm or under none.
+func sample(t *rapid.T) (kit.Object, []field) {
+	var fields []field
+	made := func(signed bool, keys ...string) kit.Object {
+		o := kit.Object{}
+		for _, key := range keys {
+			o[key] = rapid.StringMatching(`[a-zé<&" 0-9.#:-]{1,6}|yes|1e3|null`).Draw(t, key)
+			fields = append(fields, field{o, key, signed})
+		}
+		return o
+	}
+	labelled := func(o kit.Object, volatile bool) kit.Object {
+		signing := made(true, "name")
+		signing["signing"], signing["value"] = true, made(true, "a", "b")
+		o["labels"] = []any{signing}
+		if volatile {
+			o["labels"] = []any{made(false, "name", "value"), signing}
+		}
+		return o
+	}
+	digested := func(o kit.Object) kit.Object {
+		o["digest"], o["extraIdentity"] = made(true, "hashAlgorithm", "normalisationAlgorithm", "value"), made(true, "os")
+		return o
+	}
+	resource := digested(labelled(made(true, "name", "version", "type", "relation"), true))
+	resource["access"], resource["srcRefs"] = made(false, "localReference", "mediaType"), []any{made(false, "x")}
+	body := labelled(made(true, "name", "version", "provider"), true)
+	body["resources"], body["repositoryContexts"] = []any{resource}, []any{made(false, "baseUrl")}
+	body["componentReferences"] = []any{digested(labelled(made(true, "name", "version", "componentName"), false))}
+	return kit.Object{"meta": kit.Object{"schemaVersion": "v2"}, "component": body}, fields
+}
+
+// restyled writes a document with its keys in any order, and each node in any style.
+func restyled(t *rapid.T, document kit.Object) []byte {
+	var root yamlv3.Node
+	if err := yamlv3.Unmarshal([]byte(kit.JSON(document)), &root); err != nil {
+		t.Fatal(err)
+	}
+	var restyle func(n *yamlv3.Node)
+	restyle = func(n *yamlv3.Node) {
+		if n.Kind == yamlv3.MappingNode {
+			n.Content = slices.Concat(rapid.Permutation(slices.Collect(slices.Chunk(n.Content, 2))).Draw(t, "order")...)
+		}
+		if n.Kind != yamlv3.ScalarNode {
+			n.Style = rapid.SampledFrom([]yamlv3.Style{0, yamlv3.FlowStyle}).Draw(t, "style")
+		} else if n.Tag == "!!str" {
+			n.Style = rapid.SampledFrom([]yamlv3.Style{yamlv3.SingleQuotedStyle, yamlv3.DoubleQuotedStyle}).Draw(t, "quotes")
+		}
+		for _, child := range n.Content {
+			restyle(child)
+		}
+	}
+	restyle(&root)
+	text, err := yamlv3.Marshal(&root)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return text
+}
+
+func TestOnlySignedFieldsChangeTheDigest(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		algorithm := rapid.SampledFrom([]string{normV1, normV2, normV3, normV4}).Draw(t, "algorithm")
+		normalised := func(text []byte) string {
+			c, err := parseDescriptor(text)
+			if err != nil {
+				t.Fatalf("%v\n%s", err, text)
+			}
+			return string(c.formsBy(algorithm)[0].bytes())
+		}
+		document, fields := sample(t)
+		before := normalised([]byte(kit.JSON(document)))
+		if after := normalised(restyled(t, document)); after != before {
+			t.Fatalf("style changed\n%s\nto\n%s", before, after)
+		}
+		for _, f := range fields {
+			was := f.in[f.key]
+			f.in[f.key] = fmt.Sprint(was, "x")
+			if changed := normalised([]byte(kit.JSON(document))) != before; changed != f.signed {
+				t.Fatalf("%s of %v: changed %v, signed %v", f.key, f.in, changed, f.signed)
+			}
+			f.in[f.key] = was
+		}
+	})
+}
+
+func FuzzDescriptor(f *testing.F) {
+	c := kit.NewComponent("example.org/a", kit.Files{"a": "a"})
+	c.Refer("b", kit.NewComponent("example.org/b", nil))
+	f.Add(kit.JSON(c.Descriptor()))
+	f.Add("apiVersion: ocm.software/v3alpha1\nkind: ComponentVersion\nmetadata: {name: a, version: b, provider: {name: c}, labels: [{name: l, signing: true, value: &v {1: 1e3}}]}\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		c, err := parseDescriptor([]byte(text))
+		if err != nil {
+			return
+		}
+		for _, algorithm := range []string{normV1, normV2, normV3, normV4} {
+			for _, form := range c.formsBy(algorithm) {
+				kit.Equal(t, "it is JSON", json.Valid(form.bytes()), true)
+			}
+		}
+		names, _ := fileNames(c.resources)
+		for _, name := range names {
+			kit.Equal(t, name+" is one name", filepath.IsLocal(name) && name != "." && !strings.ContainsAny(name, "/\x00\n") && len(name) <= 255, true)
+		}
+	})
+}
