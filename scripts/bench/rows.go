@@ -1,0 +1,65 @@
+//go:build linux
+
+package main
+
+import "fmt"
+
+func rows() []row {
+	var (
+		cat     = script("cat Files/image >/dev/null")
+		grep    = script("grep -r 'no such words' Files || [ $? = 1 ]")
+		nothing = script("test -d Files")
+	)
+	const thenHash = `unzip -q "$P"; find . -type f -print0 | xargs -0 openssl dgst -sha256 >/dev/null`
+	sized := func(level int, size int64) func() string { return func() string { return imagePackage(level, size) } }
+	inWrapper := func(inner func() string, level int) func() string {
+		return func() string { return wrapped(inner(), level) }
+	}
+	members := func(n int) func() string { return func() string { return manyMembers(n) } }
+	mounts := func(pkg func() string, work job, more ...contender) []contender {
+		return append([]contender{
+			ours(pkg, work), mounted("mount-zip", pkg, work, "mount-zip"), mounted("fuse-zip", pkg, work, "fuse-zip", "-r"),
+		}, more...)
+	}
+	as := func(name string, c contender) contender {
+		c.name = name
+		return c
+	}
+
+	var all []row
+	add := func(work string, contenders ...contender) { all = append(all, row{work: work, contenders: contenders}) }
+	for _, kind := range []struct {
+		name  string
+		level int
+	}{{"stored", stored}, {"deflated", deflated}} {
+		pkg := sized(kind.level, gib)
+		add("read a 1 GiB "+kind.name+" image", mounts(pkg, cat,
+			unpacking("unzip, then hash", pkg, thenHash), unpacking("openssl dgst", image, `openssl dgst -sha256 "$P"`))...)
+		wrapper := inWrapper(pkg, deflated)
+		add("the "+kind.name+" image in a deflated wrapper", ours(wrapper, cat), unpacking("unzip, cms -verify, unzip", wrapper, fmt.Sprintf(
+			`unzip -q "$P"; openssl cms -verify -binary -inform PEM -in *.cms -content *.csar -CAfile ../%s -out /dev/null 2>/dev/null; unzip -q *.csar`, certificate())))
+	}
+	add("first grep -r of the Go source tree", mounts(goTree, grep)...)
+	add("second grep -r", mounts(goTree, second(grep))...)
+	add("mount 100,000 members", mounts(members(100_000), nothing)...)
+	add("verify the tree", verifying(goTree), unpacking("unzip, then hash", goTree, thenHash))
+	add("verify four deflated images of 256 MiB", verifying(fourImages), unpacking("unzip, then hash", fourImages, thenHash))
+	add("random 4 KiB read in the deflated image", ours(sized(deflated, gib), randomReads))
+
+	add("growth: mount and read 100,000 members", ours(members(100_000), grep), as("10,000 members", ours(members(10_000), grep)))
+	add("growth: read the deflated image again, backwards", ours(sized(deflated, gib), sweep(true)), as("forwards", ours(sized(deflated, gib), sweep(false))))
+	shuffled := script("find Files -type f | shuf --random-source=../image.bin | xargs cat >/dev/null")
+	add("growth: 100,000 members of a deflated wrapper, shuffled",
+		ours(inWrapper(members(100_000), deflated), shuffled), as("10,000 members", ours(inWrapper(members(10_000), deflated), shuffled)))
+	add("a small file while the image is being checked", ours(imageAndTree, smallFiles(true)), as("while idle", ours(imageAndTree, smallFiles(false))))
+	add("64 readers of 64 deflated images", ours(func() string { return manyImages(64) },
+		script("for pass in check reread; do ls Files/* | xargs -P 64 -I % dd if=% of=/dev/null bs=1M iflag=direct status=none; done")))
+
+	huge := func(work string, pkg func(size int64) func() string) {
+		all = append(all, row{"10 GiB: " + work, []contender{ours(pkg(10*gib), cat), as("1 GiB", ours(pkg(gib), cat))}, true})
+	}
+	huge("stored", func(size int64) func() string { return sized(stored, size) })
+	huge("deflated", func(size int64) func() string { return sized(fastest, size) })
+	huge("deflated in a deflated wrapper", func(size int64) func() string { return inWrapper(sized(fastest, size), fastest) })
+	return all
+}
