@@ -22,7 +22,7 @@ func isEncryptedName(name string) bool {
 // plainFiles are the siblings that a key may give to encrypted artifacts.
 type plainFiles struct {
 	files []*claim.File
-	shut []string // the artifacts that are for another key
+	shut  []string // the artifacts that are for another key
 }
 
 func (r *reading) plainSiblings() *plainFiles {
