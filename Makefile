@@ -1,0 +1,82 @@
+PREFIX ?= /usr/local
+# mount(8) looks for its helpers only in /sbin.
+HELPERDIR ?= $(if $(filter /usr /usr/local,$(PREFIX)),/sbin,$(PREFIX)/sbin)
+
+COMMIT := $(shell git describe --always --dirty --abbrev=12 2>/dev/null)
+VERSION ?= 0.1.$(shell git rev-list --count HEAD 2>/dev/null || echo 0)
+ARCH ?= $(shell go env GOARCH)
+FUZZTIME ?= 2m
+
+BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.commit=$(COMMIT)'
+LINT := go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+NFPM := go run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
+
+.PHONY: build demo test lint fuzz bench share install uninstall stage deb rpm tarball dist cross clean
+
+build:
+	$(BUILD) -o bin/csarfs ./cmd/csarfs
+
+demo: build
+	@scripts/demo.sh bin/csarfs
+
+# With -v, go test says what it skipped and why; the rest of that is left out.
+test:
+	@bash -o pipefail -c "go test -race -count=1 -timeout 40m -v ./... | grep -Ev '^ *(=== |--- PASS|PASS$$|\? )|\[rapid\] OK'"
+
+lint:
+	go vet ./...
+	$(LINT) run
+
+fuzz:
+	scripts/fuzz.sh $(FUZZTIME)
+
+bench: build
+	go run ./scripts/bench $(BENCHFLAGS)
+
+# Manual pages and completion, as they lie below PREFIX/share.
+share: build
+	rm -rf bin/share
+	mkdir -p $(addprefix bin/share/,man/man1 man/man8 bash-completion/completions zsh/site-functions fish/vendor_completions.d doc/csarfs)
+	bin/csarfs man bin/share/man
+	bin/csarfs completion bash >bin/share/bash-completion/completions/csarfs
+	bin/csarfs completion zsh >bin/share/zsh/site-functions/_csarfs
+	bin/csarfs completion fish >bin/share/fish/vendor_completions.d/csarfs.fish
+	cp -R README.md docs packaging/csarfs@.service bin/share/doc/csarfs
+
+install: share
+	install -d $(DESTDIR)$(PREFIX)/bin $(DESTDIR)$(HELPERDIR)
+	install -m 755 bin/csarfs $(DESTDIR)$(PREFIX)/bin/csarfs
+	ln -sf $(abspath $(PREFIX))/bin/csarfs $(DESTDIR)$(HELPERDIR)/mount.csarfs
+	ln -sf $(abspath $(PREFIX))/bin/csarfs $(DESTDIR)$(HELPERDIR)/mount.fuse.csarfs
+	cd bin && find share -type f -exec install -D -m 644 {} $(abspath $(DESTDIR)$(PREFIX))/{} \;
+
+uninstall: share
+	rm -f $(DESTDIR)$(PREFIX)/bin/csarfs $(DESTDIR)$(HELPERDIR)/mount.csarfs $(DESTDIR)$(HELPERDIR)/mount.fuse.csarfs
+	cd bin && find share -type f -exec rm -f $(abspath $(DESTDIR)$(PREFIX))/{} \;
+
+# What a package or tarball for ARCH holds.
+stage: share
+	rm -rf bin/stage
+	mkdir -p dist bin/stage/sbin
+	GOOS=linux GOARCH=$(ARCH) $(BUILD) -o bin/stage/bin/csarfs ./cmd/csarfs
+	ln -s ../bin/csarfs bin/stage/sbin/mount.csarfs
+	ln -s ../bin/csarfs bin/stage/sbin/mount.fuse.csarfs
+	cp -R bin/share bin/stage
+	chmod -R u=rwX,go=rX bin/stage
+
+deb rpm: stage
+	ARCH=$(ARCH) VERSION=$(VERSION) $(NFPM) package -f packaging/nfpm.yaml -p $@ -t dist/
+
+tarball: stage
+	tar -C bin/stage --owner=0 --group=0 -czf dist/csarfs-$(VERSION)-linux-$(ARCH).tar.gz bin sbin share
+
+dist:
+	$(MAKE) deb rpm tarball ARCH=amd64
+	$(MAKE) deb rpm tarball ARCH=arm64
+
+cross:
+	GOOS=darwin GOARCH=arm64 $(BUILD) -o /dev/null ./cmd/csarfs
+	GOOS=freebsd GOARCH=amd64 $(BUILD) -o /dev/null ./cmd/csarfs
+
+clean:
+	rm -rf bin dist
