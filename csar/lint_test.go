@@ -1,0 +1,143 @@
+package csar
+
+import (
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	kit "github.com/csarfs/csarfs/internal/testkit"
+)
+
+func lint(t *testing.T, name string) Conformance {
+	t.Helper()
+	result, err := Lint(name)
+	kit.Check(t, err)
+	return result
+}
+
+// Each case is a package that conforms, with one thing changed. It must trip its
+// rule, at the place it gives, and the packages it starts from must trip none.
+func TestEveryRuleTrips(t *testing.T) {
+	_, signer := kit.NewPKI(t)
+	vnf, nsd, snapshot := kit.VNF(), kit.NSD(), kit.Snapshot()
+	sol004 := func(f kit.Files) kit.Files { return f.Digested().Signed(t, signer) }
+	sol007 := func(f kit.Files) kit.Files { return sol004(f.EachSigned(t, signer)) }
+	wrap := func(f kit.Files) kit.Files { return kit.Wrap(t, f.Zip(), signer) }
+	sol010 := func(f kit.Files) kit.Files { return wrap(sol007(f)) }
+	add := func(f kit.Files, name, text string) kit.Files { return f.With(name, f[name]+text) }
+	manifest := func(old, replacement string) kit.Files { return sol004(vnf.Replace(kit.Manifest, old, replacement)) }
+	meta := func(old, replacement string) kit.Files { return sol004(vnf.Replace(kit.Meta, old, replacement)) }
+	listing := func(text string) kit.Files { return add(vnf.Digested(), kit.Manifest, text).Signed(t, signer) }
+	set := func(text string) kit.Files { return listing("non_mano_artifact_sets:\n" + text) }
+	record := func(old, replacement string) kit.Files {
+		return sol010(snapshot.Replace("manifest.mf", old, replacement))
+	}
+	nsdMeta := "TOSCA-Meta-File-Version: 1.0\nCSAR-Version: 1.1\nCreated-By: x\nEntry-Definitions: net.yaml\nETSI-Entry-Manifest: net.mf\nETSI-Entry-Change-Log: ChangeLog.txt\n"
+	external := kit.Block("https://example.com/x", "x")
+
+	for _, clean := range []kit.Files{
+		sol004(vnf), wrap(vnf), sol007(nsd), sol007(nsd.With(kit.Meta, nsdMeta)), wrap(sol007(nsd)), sol010(snapshot),
+		manifest("_date_", "_data_"), meta("ETSI-Entry-Manifest", "Entry-Manifest"), set("  prv.a.b-c:\n    Source: Files/ChangeLog.txt\n"),
+		sol004(vnf.With(`a\b`, "SOL004 2.4.1 does not ask for ISO/IEC 21320-1")),
+	} {
+		if result := lint(t, clean.Save(t)); len(result.Findings) > 0 || !result.OK {
+			t.Errorf("%s", result)
+		}
+	}
+
+	tripped := map[string]bool{}
+	expect := func(want, name string) {
+		t.Helper()
+		result := lint(t, name)
+		i := slices.IndexFunc(result.Findings, func(f Finding) bool { return strings.HasPrefix(fmt.Sprintf("%s %s:%d", f.Rule, f.File, f.Line), want) })
+		if i < 0 {
+			t.Errorf("no %q in:\n%s", want, result)
+			return
+		}
+		tripped[result.Findings[i].Rule] = true
+		kit.Equal(t, want+" leaves it ok", result.OK, result.Findings[i].Level == LevelWarning)
+	}
+	for want, files := range map[string]kit.Files{
+		"zip-profile a/b":                        sol007(nsd.With(`a\b`, "")),
+		"top-folder":                             sol004(vnf).Below("top"),
+		"name-case":                              sol004(vnf.Without(kit.Meta).With(strings.ToLower(kit.Meta), vnf[kit.Meta])),
+		"syntax main.mf:2":                       manifest("vnf_provider_id", "stray\nvnf_provider_id"),
+		"text-encoding main.mf":                  manifest("metadata", "\ufeffmetadata"),
+		"meta-key-missing":                       meta("Created-By: Example\n", ""),
+		"meta-value TOSCA-Metadata/TOSCA.meta:2": meta("CSAR-Version: 1.1", "CSAR-Version: one"),
+		"meta-target-missing TOSCA-Metadata/TOSCA.meta:6": meta("Files/ChangeLog.txt", "gone"),
+		"meta-target-missing TOSCA-Metadata/TOSCA.meta:8": sol004(add(vnf, kit.Meta, "Other-Definitions: gone.yaml\n")),
+		"meta-keys-disagree TOSCA-Metadata/TOSCA.meta:8":  sol004(add(vnf, kit.Meta, "Entry-Manifest: Files/ChangeLog.txt\n")),
+		"meta-key-deprecated":                             sol007(nsd.With(kit.Meta, strings.ReplaceAll(nsdMeta, "ETSI-", ""))),
+		"meta-file-unlisted Files/Licenses":               meta("CSAR-Version: 1.1", "CSAR-Version: 1.0"),
+		"manifest-missing :0":                             nsd.Without("net.mf"),
+		"manifest-missing TOSCA":                          meta("ETSI-Entry-Manifest: main.mf\n", ""),
+		"manifest-name other.mf":                          sol007(nsd.Without("net.mf").With("other.mf", nsd["net.mf"])),
+		"changelog-missing":                               sol007(nsd.Without("ChangeLog.txt")),
+		"licenses-missing":                                meta("ETSI-Entry-Licenses: Files/Licenses\n", ""),
+		"tests-undeclared":                                sol004(vnf.With("Files/Tests/t", "")),
+		"descriptor-invalid Definitions/main.yaml":        sol004(vnf.With(kit.Entry, "a: [")),
+		"template-metadata net.yaml:2":                    sol007(nsd.Replace("net.yaml", "1.1", "1.0")),
+		"import-unresolved Definitions/main.yaml:8":       sol004(add(vnf, kit.Entry, "imports:\n- https://example.com/x.yaml\n- types: gone.yaml\n")),
+		"yang-definitions net.yaml:2":                     sol007(nsd.Replace("net.yaml", "template_author", "yang_definitions")),
+		"metadata-differs main.mf:3":                      manifest("Router", "Switch"),
+		"metadata-differs net.mf:5":                       sol007(nsd.Replace("net.mf", "2.0", "2.1")),
+		"metadata-differs manifest.mf:6":                  record("s-1", "s-2"),
+		"metadata-differs manifest.mf:2":                  sol010(snapshot.With("vnfd.zip", vnf.Replace(kit.Entry, "d-1", "d-2").Zip())),
+		"metadata-not-first":                              record("Vnfsr:", "Source: vnfd.zip\nVnfsr:"),
+		"metadata-missing main.mf":                        manifest("vnf_provider_id: Example\n", ""),
+		"metadata-name main.mf:2":                         manifest("vnf_provider_id", "vnf_colour: red\nvnf_provider_id"),
+		"metadata-name-later main.mf:2":                   manifest("vnf_provider_id", "vnfd_id: d-1\nvnf_provider_id"),
+		"metadata-value main.mf:5":                        manifest("2024-04-08", "2024.04.08"),
+		"metadata-value main.mf:4":                        manifest("1.2", "v1.2"),
+		"metadata-value net.mf:7":                         sol007(nsd.Replace("net.mf", "2.7.1", "2.7")),
+		"metadata-value manifest.mf:5":                    record("FULL", "HALF"),
+		"date-without-seconds main.mf:5":                  manifest("10:00:00Z", "10:00+03:00"),
+		"file-missing main.mf":                            listing(kit.Block("gone", "")),
+		"file-missing Definitions/main.yaml:6":            sol004(add(vnf, kit.Entry, "    VDU: {artifacts: {a: {file: gone.img, checksum: ab}}}\n")),
+		"file-unlisted added":                             wrap(sol007(nsd).With("added", "")),
+		"bookkeeping-unlisted TOSCA":                      sol004(vnf.Without(kit.Meta)).With(kit.Meta, vnf[kit.Meta]),
+		"digest-missing":                                  listing("Source: added\n").With("added", ""),
+		"digest-malformed":                                listing("Source: added\nAlgorithm: sha-256\nHash: xyz\n").With("added", ""),
+		"digest-algorithm":                                listing("Source: added\nAlgorithm: MD5\nHash: d41d8cd98f00b204e9800998ecf8427e\n").With("added", ""),
+		"non-mano-id":                                     set("  prv.Mine:\n    Source: Files/ChangeLog.txt\n"),
+		"non-mano-prefix":                                 set("  s:\n    Source: Files/ChangeLog.txt\n    Source: " + kit.Script + "\n"),
+		"non-mano-source":                                 set("  s:\n    Source: Files/gone\n"),
+		"vnfsr manifest.mf":                               record("Vnfsr: inner.json\n", ""),
+		"vnfsr other.json":                                sol010(snapshot.Replace("manifest.mf", "inner.json", "other.json").With("other.json", "{}")),
+		"vnfd vnfd.zip":                                   sol010(snapshot.With("vnfd.zip", "text")),
+		"image-id manifest.mf:14":                         record("v-1", "v-2"),
+		"manifest-lists-itself":                           record("Source:", "Source: manifest.mf\nSource:"),
+		"unsigned :0":                                     vnf.Digested(),
+		"unsigned net.mf":                                 wrap(nsd.EachSigned(t, signer).Digested()),
+		"signature-invalid main.mf":                       sol004(vnf).Replace(kit.Manifest, "metadata:", "metadata: "),
+		"signature-invalid a.sig.cms":                     sol004(vnf.With("a", "", "a.sig.cms", "to do")),
+		"certificate-missing main.mf":                     vnf.Digested().Signed(t, signer, "-nocerts"),
+		"wrapper-missing":                                 sol007(snapshot.Replace("manifest.mf", "inner.json", "test.json").With("test.json", "{}")),
+		"wrapper-files README":                            wrap(vnf).With("README", ""),
+		"external-under-option-2":                         wrap(listing(external)),
+		"signature-file-missing":                          listing("Signature: gone.sig.cms\n"),
+		"signature-name images/x.sig.cms":                 wrap(sol004(snapshot.EachSigned(t, signer).With("images/x.img", "", "images/x.sig.cms", signer.Sign(t, "")))),
+		"signature-schemes-mixed a.sig.cms":               sol004(nsd.EachSigned(t, signer).With("a.txt", "", "a.sig.cms", signer.Sign(t, ""))),
+		"no-artifact-signed":                              sol004(nsd),
+		"artifact-unsigned images/compute":                wrap(sol004(snapshot)),
+		"external-unsigned":                               sol007(add(nsd, "net.mf", external)),
+		"encrypted-format a.enc.cms":                      sol004(vnf.With("a.enc.cms", "plain")),
+		"encrypted-name a.p7m":                            sol007(nsd.With("a.p7m", signer.Encrypt(t, "secret"))),
+	} {
+		expect(want, files.Save(t))
+	}
+	protected := filepath.Join(t.TempDir(), "p.zip")
+	dir := sol004(vnf).Folder(t)
+	kit.Run(t, dir, "zip", "-qr", protected, ".")
+	kit.Run(t, dir, "zip", "-q", "-P", "secret", protected, kit.Script)
+	expect("zip-unreadable "+kit.Script, protected)
+
+	table := kit.Read(t, kit.Root("docs/conformance.md"))
+	for _, rule := range allRules {
+		kit.Equal(t, rule.name+" has a case", tripped[rule.name], true)
+		kit.Equal(t, rule.name+" is in docs/conformance.md", strings.Contains(table, "`"+rule.name+"`"), true)
+	}
+}
