@@ -16,7 +16,7 @@ func (l *linter) checkDescriptors() {
 		}
 		for _, image := range d.images {
 			if f := l.imageFile(d, image); f != nil && f.Source == nil {
-				l.flag(ruleFileMissing, at(d.file, image.file), "the image %s is not in the package", image.file.Value)
+				l.flag(ruleFileMissing.citing("4.1.2", "4.1.2.1", ""), at(d.file, image.file), "the image %s is not in the package", image.file.Value)
 			}
 		}
 	}
@@ -41,7 +41,7 @@ func (l *linter) checkEntryFile(d *descriptor) {
 		}
 	}
 	if version := d.metadata.Get("template_version"); l.standard == sol007 && version.Value != "" && version.Value != "1.1" {
-		l.flag(ruleTemplate, at(d.file, version), "template_version must be 1.1, not %s", version.Value)
+		l.flag(ruleTemplate.citing("", "4.1.3.1", ""), at(d.file, version), "template_version must be 1.1, not %s", version.Value)
 	}
 }
 
@@ -54,7 +54,7 @@ func (l *linter) checkYANG(d *descriptor) {
 		l.flag(ruleYANG, at(d.file, yang), "yang_definitions names %s, which is not in the package", yang.Value)
 	}
 	if l.metaFile != nil {
-		l.flag(ruleYANG, at(d.file, yang), "a package with a YANG descriptor must have no TOSCA-Metadata")
+		l.flag(ruleYANG.citing("", "4.3.1", ""), at(d.file, yang), "a package with a YANG descriptor must have no TOSCA-Metadata")
 	}
 	for _, key := range d.keys {
 		if !key.Is(toscaVersionKey) && !key.Is("metadata") {

@@ -17,11 +17,17 @@ func (l *linter) checkMetadata() {
 		keys = metadataKeys[vnf]
 	}
 	seen := make([]bool, len(keys))
+	var tag manifest.Field // the first
 	for _, field := range l.manifest.Metadata {
-		if entries := l.manifest.Entries; len(entries) > 0 && field.Line > entries[0].Source.Line {
-			l.flag(ruleMetadataFirst, at(f, field), "%s comes after a Source", field.Name)
-		}
 		i := slices.IndexFunc(keys, func(key metadataKey) bool { return slices.ContainsFunc(key.names, field.Is) })
+		if i < 0 && l.standard == sol004 && l.followsSet(field) {
+			l.flag(ruleSetSource, at(f, field), "a set holds only Source lines, not %s", field.Name)
+			continue
+		}
+		if i >= 0 && tag.Name == "" && isSnapshotTag(field) {
+			tag = field
+		}
+		l.checkOrder(field, tag)
 		switch {
 		case i < 0:
 			l.flag(ruleMetadataName, at(f, field), "%s is not a metadata name of this kind of package", field.Name)
@@ -29,6 +35,9 @@ func (l *linter) checkMetadata() {
 			l.flag(ruleMetadataName, at(f, field), "%s is given twice", field.Name)
 		default:
 			seen[i] = true
+			if !slices.Contains(keys[i].names, field.Name) && !isSnapshotTag(field) {
+				l.flag(ruleMetadataName, at(f, field), "%s must be in lower case", field.Name)
+			}
 			l.checkValue(keys[i], field)
 		}
 	}
@@ -36,6 +45,22 @@ func (l *linter) checkMetadata() {
 		if !seen[i] && !key.optional {
 			l.flag(ruleMetadataMissing, in(f), "%s is missing", key.names[0])
 		}
+	}
+}
+
+func (l *linter) followsSet(field manifest.Field) bool {
+	return len(l.manifest.Sets) > 0 && field.Line > l.manifest.Sets[0].Line
+}
+
+// checkOrder wants the metadata first, then a snapshot's tags, then all else.
+func (l *linter) checkOrder(field, tag manifest.Field) {
+	switch where, entries := at(l.manifestFile, field), l.manifest.Entries; {
+	case len(entries) > 0 && field.Line > entries[0].Source.Line:
+		l.flag(ruleMetadataFirst, where, "%s comes after a Source", field.Name)
+	case l.followsSet(field):
+		l.flag(ruleMetadataFirst, where, "%s comes after a non-MANO artifact set", field.Name)
+	case tag.Name != "" && !isSnapshotTag(field):
+		l.flag(ruleMetadataFirst, where, "%s comes after the %s tag", field.Name, tag.Name)
 	}
 }
 
@@ -61,11 +86,11 @@ func (l *linter) checkValue(key metadataKey, field manifest.Field) {
 		l.flag(ruleDateSeconds, where, "%s has no seconds, which RFC 3339 asks for", field.Name)
 	case key.form == dateTime:
 		l.flag(ruleMetadataValue, where, "%s must be an RFC 3339 time such as 2024-04-08T10:00:00Z, not %q", field.Name, field.Value)
-	case key.form == dottedNumbers && l.claimsRelease3() && field.Value != "": // later versions allow any text
+	case key.form == dottedNumbers && l.claimsVersions() && field.Value != "": // later versions allow any text
 	case !want.pattern.MatchString(field.Value):
 		l.flag(ruleMetadataValue, where, "%s must be %s, not %q", field.Name, want.name, field.Value)
 	}
-	if key.later && !l.claimsRelease3() {
+	if key.later && !l.claimsVersions() {
 		l.flag(ruleMetadataLater, where, "%s is from a version of SOL004 after 2.4.1", field.Name)
 	}
 
@@ -92,6 +117,9 @@ func (l *linter) checkEntries() {
 	needsDigests := l.hasExternal() || l.wrapper == nil
 	for _, entry := range l.manifest.Entries {
 		f := l.checkEntry(l.manifestFile, entry)
+		if !entry.Source.Is("Source") {
+			l.flag(ruleSyntax.citing("5.3", "", ""), at(l.manifestFile, entry.Source), "a block must start with Source, not %s", entry.Source.Name)
+		}
 		switch {
 		case f == l.manifestFile:
 			l.flag(ruleListsItself, at(f, entry.Source), "the manifest lists itself")
@@ -102,9 +130,10 @@ func (l *linter) checkEntries() {
 	if l.standard == sol004 && !needsDigests {
 		return
 	}
-	for _, f := range l.present {
+	for _, f := range l.all() {
 		switch {
 		case f.ListedIn != nil || f == l.manifestFile:
+		case f.Source == nil && f.URI == "": // file-missing has it
 		case l.standard == sol004 && f.Role == claim.Bookkeeping:
 			l.flag(ruleOwnUnlisted, in(f), "it is not in the manifest")
 		default:
@@ -119,9 +148,12 @@ func (l *linter) checkEntry(file *claim.File, entry manifest.Entry) *claim.File 
 	if l.isFolderEntry(entry) {
 		return nil
 	}
-	f := l.named(entry.Source)
+	f, missing := l.named(entry.Source), ruleFileMissing
+	if file == l.metaFile {
+		missing = missing.citing("4.1.2", "4.1.2.1", "")
+	}
 	if f.Source == nil && f.URI == "" {
-		l.flag(ruleFileMissing, where, "%s is not in the package", entry.Source.Value)
+		l.flag(missing, where, "%s is not in the package", entry.Source.Value)
 	}
 	for _, d := range entry.Digests {
 		hash, _, err := claim.Digest{Algorithm: d.Algorithm, Value: d.Hash}.Decode()
@@ -130,6 +162,11 @@ func (l *linter) checkEntry(file *claim.File, entry manifest.Entry) *claim.File 
 			l.flag(ruleDigestAlgorithm, where, "the digest of %s is not sha-256 or sha-512", entry.Source.Value)
 		case err != nil:
 			l.flag(ruleDigestMalformed, where, "%s: %v", entry.Source.Value, err)
+		case file == l.metaFile: // only the manifest must spell an algorithm as IANA does
+		case d.Algorithm == "" && l.standard == sol007:
+			l.flag(ruleDigestAlgorithm, where, "the digest of %s names no algorithm", entry.Source.Value)
+		case d.Algorithm != "" && !strings.EqualFold(d.Algorithm, claim.HashName(hash)):
+			l.flag(ruleDigestAlgorithm, where, "the registered name of %s is %s", d.Algorithm, claim.HashName(hash))
 		}
 	}
 	return f
@@ -143,8 +180,10 @@ var (
 func (l *linter) checkSets() {
 	for _, set := range l.manifest.Sets {
 		where := spot{l.manifestFile.Path, set.Line}
-		if !setID.MatchString(set.ID) || shortPrivate.MatchString(set.ID) {
+		if !setID.MatchString(set.ID) {
 			l.flag(ruleSetID, where, "%q is not a non-MANO artifact set identifier", set.ID)
+		} else if shortPrivate.MatchString(set.ID) {
+			l.flag(ruleSetID.citing("B.2", "", ""), where, "the private identifier %q lacks its registrant or its name", set.ID)
 		}
 		if len(set.Sources) == 0 {
 			l.flag(ruleSetSource, where, "the set %s has no files", set.ID)

@@ -1,5 +1,7 @@
 package csar
 
+import "cmp"
+
 // A standard is one of the three texts. SOL004 also judges packages that claim none.
 type standard int
 
@@ -28,15 +30,24 @@ func newRule(name string, level Level, in004, in007, in010, remedy string) rule 
 	return r
 }
 
+// citing returns the rule for a case that stands in other clauses. An empty one stays as it is.
+func (r rule) citing(in004, in007, in010 string) rule {
+	for s, clause := range [...]string{in004, in007, in010} {
+		r.clauses[s] = cmp.Or(clause, r.clauses[s])
+	}
+	return r
+}
+
 // The archive and its layout.
 var (
 	ruleZipUnreadable = newRule("zip-unreadable", LevelError, "4.1.1", "4.2", "4.1", "zip it again, stored or deflated and with no password")
 	ruleZipProfile    = newRule("zip-profile", LevelError, "", "4.2", "4.1", "zip it again within ISO/IEC 21320-1; csarfs pack does")
 	ruleTopFolder     = newRule("top-folder", LevelError, "4.1.1", "4.2", "4.2.2", "zip the folder's contents, not the folder")
 	ruleNameCase      = newRule("name-case", LevelError, "4.1.1", "4.2", "", "spell it TOSCA-Metadata/TOSCA.meta")
-	ruleSyntax        = newRule("syntax", LevelError, "4.3.2", "4.3.2", "4.2.2", "write one 'name: value' pair on each line")
+	ruleSyntax        = newRule("syntax", LevelError, "4.3.2", "4.3.2", "4.2.2", "write one 'name: value' pair on each line, with the standard's names")
 	ruleEncoding      = newRule("text-encoding", LevelWarning, "4.3.2", "4.3.2", "4.2.2", "save it as UTF-8 with no byte-order mark")
 	ruleMetaKey       = newRule("meta-key-missing", LevelError, "4.1.2", "4.1.2.1", "", "add the key to the first block of TOSCA.meta")
+	ruleMetaKeyPlace  = newRule("meta-key-misplaced", LevelError, "4.1.2", "4.1.2.3", "", "move it to the first block of TOSCA.meta")
 	ruleMetaValue     = newRule("meta-value", LevelError, "4.1.2", "4.1.2.1", "", "write 'CSAR-Version: 1.1'")
 	ruleMetaTarget    = newRule("meta-target-missing", LevelError, "4.1.2", "4.1.2.3", "", "correct the path, or add what it names")
 	ruleMetaConflict  = newRule("meta-keys-disagree", LevelError, "4.1.2", "4.1.2.3", "", "keep one key")
@@ -45,6 +56,7 @@ var (
 	ruleManifest      = newRule("manifest-missing", LevelError, "4.3.2", "4.3.2", "4.2.2", "add a manifest and, in TOSCA.meta, its key; csarfs pack does")
 	ruleManifestName  = newRule("manifest-name", LevelError, "4.3.2", "4.3.2", "4.2.2", "rename it")
 	ruleChangeLog     = newRule("changelog-missing", LevelError, "4.3.3", "4.3.3", "", "add ChangeLog.txt at the root, or name the file in TOSCA.meta")
+	ruleChangeLogName = newRule("changelog-name", LevelError, "4.3.3", "", "", "name it ChangeLog.txt")
 	ruleLicenses      = newRule("licenses-missing", LevelError, "4.3.5", "", "", "add Licenses/ at the root, or name the folder in TOSCA.meta")
 	ruleTests         = newRule("tests-undeclared", LevelWarning, "4.3.4", "4.3.4", "", "name the folder in TOSCA.meta")
 )
@@ -52,7 +64,7 @@ var (
 // Descriptors.
 var (
 	ruleDescriptor      = newRule("descriptor-invalid", LevelError, "4.3.1", "4.3.1", "", "make it a TOSCA definitions file in YAML")
-	ruleTemplate        = newRule("template-metadata", LevelError, "4.1.1", "4.1.3.1", "", "set it in the entry file's metadata section")
+	ruleTemplate        = newRule("template-metadata", LevelError, "4.1.1", "4.1.1", "", "set it in the entry file's metadata section")
 	ruleImport          = newRule("import-unresolved", LevelError, "4.1.2", "4.1.2.1", "", "correct the path, or add the file")
 	ruleYANG            = newRule("yang-definitions", LevelError, "", "4.1.3.2", "", "leave out TOSCA.meta, and keep only metadata that names the YANG file in the entry file")
 	ruleMetadataDiffers = newRule("metadata-differs", LevelError, "4.3.2", "4.3.2", "4.2.2", "make the two values the same")
@@ -60,7 +72,7 @@ var (
 
 // The manifest.
 var (
-	ruleMetadataFirst   = newRule("metadata-not-first", LevelError, "4.3.2", "4.3.2", "4.2.2", "move it above the first Source")
+	ruleMetadataFirst   = newRule("metadata-not-first", LevelError, "4.3.2", "4.3.2", "4.2.2", "move it to the top of the manifest")
 	ruleMetadataMissing = newRule("metadata-missing", LevelError, "4.3.2", "4.3.2", "4.2.2", "add it under 'metadata:'")
 	ruleMetadataName    = newRule("metadata-name", LevelError, "4.3.2", "4.3.2", "4.2.2", "remove it, or correct its name")
 	ruleMetadataLater   = newRule("metadata-name-later", LevelWarning, "4.3.2", "", "", "claim that version in compatible_specification_versions")
@@ -71,7 +83,7 @@ var (
 	ruleOwnUnlisted     = newRule("bookkeeping-unlisted", LevelWarning, "5.1", "", "", "add a Source block for it, or --trust will refuse it; csarfs pack does")
 	ruleDigestMissing   = newRule("digest-missing", LevelError, "5.3", "5.3", "", "add Algorithm and Hash; csarfs pack does")
 	ruleDigestMalformed = newRule("digest-malformed", LevelError, "5.3", "5.3", "5.3", "write the hash in hexadecimal; csarfs pack does")
-	ruleDigestAlgorithm = newRule("digest-algorithm", LevelError, "5.3", "5.3", "5.3", "use sha-256 or sha-512")
+	ruleDigestAlgorithm = newRule("digest-algorithm", LevelError, "5.3", "5.3", "5.3", "write 'Algorithm: sha-256' or sha-512, with that digest")
 	ruleSetID           = newRule("non-mano-id", LevelError, "4.3.7", "", "", "use a-z, 0-9, _ and - between dots; a private set is prv.REGISTRANT.NAME")
 	ruleSetPrefix       = newRule("non-mano-prefix", LevelError, "4.3.7", "", "", "keep the set's files below one folder")
 	ruleSetSource       = newRule("non-mano-source", LevelError, "4.3.7", "", "", "list each of the set's files on a Source line of its own")
@@ -90,6 +102,7 @@ var (
 	ruleUnsigned          = newRule("unsigned", LevelError, "5.1", "5.1", "5.1", "sign it: csarfs pack --key KEY --cert CERT")
 	ruleSignatureInvalid  = newRule("signature-invalid", LevelError, "5.3", "5.3", "5.3", "sign it again, as CMS, after the last change")
 	ruleCertificate       = newRule("certificate-missing", LevelError, "4.3.6", "4.3.5", "5.2", "include the certificate in the signature, or add the .cert file")
+	ruleCertificateName   = newRule("certificate-name", LevelError, "4.3.6", "4.3.5", "5.2", "include the certificate in the signature, or move and rename its file")
 	ruleWrapperMissing    = newRule("wrapper-missing", LevelError, "", "", "5.1", "add --wrap to csarfs pack")
 	ruleWrapperFiles      = newRule("wrapper-files", LevelError, "5.2", "5.2", "5.1", "put only NAME.csar, NAME.cms and NAME.cert in the wrapper")
 	ruleWrapperExternal   = newRule("external-under-option-2", LevelError, "5.1", "5.1", "", "put the artifact in the package, or use no wrapper")

@@ -4,12 +4,12 @@ import (
 	"io"
 	"path"
 	"slices"
-	"strings"
 
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/cms"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/manifest"
 )
 
 func (l *linter) checkSigning() {
@@ -28,13 +28,27 @@ func (l *linter) checkSigning() {
 		l.flag(ruleWrapperMissing, spot{}, "the package is not inside a signed zip")
 	}
 	l.checkArtifactSignatures()
+	l.checkStraySignatures()
+	l.checkCertificatePlaces()
 	l.checkUnsignedArtifacts()
 	l.checkEncrypted()
 }
 
+// about returns a rule as it applies to one kind of signature.
+func (r rule) about(s *claim.Signature) rule {
+	switch s.Covers {
+	case claim.Wrapper:
+		return r.citing("5.2", "5.2", "5.2")
+	case claim.OneFile:
+		return r.citing("5.4", "5.4", "5.4")
+	default:
+		return r
+	}
+}
+
 func (l *linter) checkPackageSignature(s *claim.Signature) {
 	if judged := l.builder.Judged(s); judged.State == integrity.Invalid {
-		l.flag(ruleSignatureInvalid, spot{file: s.Path}, "the %s signature is invalid: %s", s.Covers, judged.Reason)
+		l.flag(ruleSignatureInvalid.about(s), spot{file: s.Path}, "the %s signature is invalid: %s", s.Covers, judged.Reason)
 	} else {
 		l.checkSignature(s)
 	}
@@ -44,15 +58,10 @@ func (l *linter) checkPackageSignature(s *claim.Signature) {
 func (l *linter) checkSignature(s *claim.Signature) {
 	signers, err := s.Parse()
 	if fault.IsDamage(err) {
-		l.flag(ruleSignatureInvalid, spot{file: s.Name}, "it is not a signature: %v", err)
+		l.flag(ruleSignatureInvalid.about(s), spot{file: s.Name}, "it is not a signature: %v", err)
 	}
-	if slices.ContainsFunc(signers, func(signer claim.Signer) bool {
-		if wrapped, ok := signer.(perhapsAnothers); ok {
-			signer = wrapped.Signer
-		}
-		return !cms.HasCertificate(signer)
-	}) {
-		l.flag(ruleCertificate, spot{file: s.Path}, "its signer's certificate is neither in the signature nor in the package")
+	if lacksCertificate(signers) {
+		l.flag(ruleCertificate.about(s), spot{file: s.Path}, "its signer's certificate is neither in the signature nor in the package")
 	}
 }
 
@@ -73,9 +82,14 @@ func (l *linter) checkWrapper(w *wrapper) {
 			l.flag(ruleWrapperFiles, in(f), "it is not named as the signature or certificate of %s", w.inner.Path)
 		}
 	}
-	for _, entry := range l.manifest.Entries {
+	l.checkAllInside(l.manifestFile, l.manifest.Entries)
+	l.checkAllInside(l.metaFile, l.meta.Entries)
+}
+
+func (l *linter) checkAllInside(file *claim.File, entries []manifest.Entry) {
+	for _, entry := range entries {
 		if isURI(entry.Source.Value) {
-			l.flag(ruleWrapperExternal, at(l.manifestFile, entry.Source), "%s is outside the signed package", entry.Source.Value)
+			l.flag(ruleWrapperExternal, at(file, entry.Source), "%s is outside the signed package", entry.Source.Value)
 		}
 	}
 }
@@ -95,8 +109,7 @@ func (l *linter) checkArtifactSignatures() {
 		}
 		name, _ := signedName(s.signature.Path)
 		keeps := signatures.note(s.artifact, s.signature, name)
-		marked := strings.EqualFold(path.Ext(stem(s.signature.Path)), ".sig")
-		if !keeps && (name != stem(s.artifact.Path) || l.standard == sol010) || !marked && l.standard != sol004 {
+		if !keeps && (name != stem(s.artifact.Path) || l.standard == sol010) || !hasSigMark(s.signature.Path) && l.standard != sol004 {
 			l.flag(ruleSignaturePlace, in(s.signature), "it is not named as the signature of %s", s.artifact.Path)
 		}
 		if s.certificate != nil && s.certificate.Path != l.locate(keyCertificate) {
@@ -111,6 +124,21 @@ func (l *linter) checkArtifactSignatures() {
 	for _, f := range l.all() {
 		for _, s := range f.Signatures {
 			l.checkSignature(s)
+		}
+	}
+}
+
+// hasSigMark reports whether a name is that of a signature beyond doubt, as NAME.sig.cms is.
+func hasSigMark(name string) bool { return hasExtension(stem(name), ".sig") }
+
+func (l *linter) checkStraySignatures() {
+	paired := map[*claim.File]bool{}
+	for _, s := range l.signed {
+		paired[s.signature] = true
+	}
+	for _, f := range l.present {
+		if _, isSignature := signedName(f.Path); isSignature && hasSigMark(f.Path) && !paired[f] {
+			l.flag(ruleSignaturePlace, in(f), "no artifact beside it has its name, and no Signature line names it")
 		}
 	}
 }

@@ -12,13 +12,14 @@ import (
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/text"
+	"github.com/csarfs/csarfs/manifest"
 )
 
 func (l *linter) checkSnapshot() {
 	if record := l.tagged("Vnfsr", ruleRecord); record != nil {
 		l.checkRecord(record)
 	} else if l.manifest.Metadata.Get("Vnfsr").Name == "" {
-		l.flag(ruleRecord, in(l.manifestFile), "no Vnfsr tag names the snapshot record")
+		l.flag(ruleRecord.citing("", "", "4.2.2"), in(l.manifestFile), "no Vnfsr tag names the snapshot record")
 	}
 	if vnfd := l.tagged("Vnfd", ruleSnapshotVNF); vnfd != nil {
 		l.checkVNFD(vnfd)
@@ -35,13 +36,19 @@ func (l *linter) tagged(tag string, rule rule) *claim.File {
 	return f
 }
 
-func (l *linter) checkRecord(f *claim.File) {
-	packageName := filepath.Base(l.name)
+func isSnapshotTag(field manifest.Field) bool { return field.Is("Vnfsr") || field.Is("Vnfd") }
+
+// packageName is the name of the package's own file, not of its wrapper.
+func (l *linter) packageName() string {
 	if l.wrapper != nil {
-		packageName = l.wrapper.inner.Path
+		return l.wrapper.inner.Path
 	}
-	if want := stem(packageName) + ".json"; path.Base(f.Path) != want {
-		l.flag(ruleRecord, in(f), "the snapshot record of %s must be named %s", packageName, want)
+	return filepath.Base(l.name)
+}
+
+func (l *linter) checkRecord(f *claim.File) {
+	if want := stem(l.packageName()) + ".json"; path.Base(f.Path) != want {
+		l.flag(ruleRecord, in(f), "the snapshot record of %s must be named %s", l.packageName(), want)
 	}
 	var record any
 	data, err := claim.ReadAll(f.Source, limit.Descriptor)

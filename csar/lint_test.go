@@ -17,6 +17,22 @@ func lint(t *testing.T, name string) Conformance {
 	return result
 }
 
+func TestFindingsCiteTheClauseOfTheirCase(t *testing.T) {
+	vnf, nsd := kit.VNF(), kit.NSD()
+	for want, files := range map[string]kit.Files{
+		"meta-target-missing, SOL004 clause 4.3.3": vnf.Without("Files/ChangeLog.txt"),
+		"file-missing, SOL004 clause 4.1.2":        vnf.With(kit.Meta, vnf[kit.Meta]+"\nName: gone\n"),
+		"non-mano-id, SOL004 clause B.2":           vnf.With(kit.Manifest, vnf[kit.Manifest]+"non_mano_artifact_sets:\n prv.a:\n"),
+		"signature-invalid, SOL004 clause 5.2":     {"inner.csar": vnf.Zip(), "inner.cms": "to do"},
+		"signature-invalid, SOL004 clause 5.4":     vnf.With(kit.Script+".sig.cms", "to do"),
+		"template-metadata, SOL007 clause 4.1.1":   nsd.Replace("net.yaml", "template_name", "name"),
+		"template-metadata, SOL007 clause 4.1.3.1": nsd.Replace("net.yaml", "1.1", "1.0"),
+		"vnfsr, SOL010 clause 4.2.2":               kit.Snapshot().Replace("manifest.mf", "Vnfsr: inner.json\n", ""),
+	} {
+		kit.Contains(t, lint(t, files.Save(t)).String(), "rule: "+want+"\n")
+	}
+}
+
 // Each case is a package that conforms, with one thing changed. It must trip its
 // rule, at the place it gives, and the packages it starts from must trip none.
 func TestEveryRuleTrips(t *testing.T) {
@@ -36,11 +52,30 @@ func TestEveryRuleTrips(t *testing.T) {
 	}
 	nsdMeta := "TOSCA-Meta-File-Version: 1.0\nCSAR-Version: 1.1\nCreated-By: x\nEntry-Definitions: net.yaml\nETSI-Entry-Manifest: net.mf\nETSI-Entry-Change-Log: ChangeLog.txt\n"
 	external := kit.Block("https://example.com/x", "x")
+	early := vnf.With(kit.Meta, strings.ReplaceAll(vnf[kit.Meta], "ETSI-", "")) // nothing in it is from after SOL004 2.4.1
+	renamed := func(f kit.Files, old, name string) kit.Files {
+		return f.Without(old).With(name, f[old]).Replace(kit.Meta, old, name)
+	}
+	cert := kit.Read(t, signer.Cert)
+	bare := func(f kit.Files) kit.Files { return f.Digested().Signed(t, signer, "-nocerts") }
+	bareArtifact := func(f kit.Files, certificate string) kit.Files {
+		return f.With("a.txt", "", "a.txt.sig.cms", signer.Sign(t, "", "-nocerts"), certificate, cert)
+	}
+	named := func(f kit.Files, key string) kit.Files {
+		return add(f, kit.Meta, key+": Files/x.cert\n").With("Files/x.cert", cert)
+	}
+	hashed := "\nSource: added\nHash: " + kit.SHA256("") + "\n"
 
 	for _, clean := range []kit.Files{
 		sol004(vnf), wrap(vnf), sol007(nsd), sol007(nsd.With(kit.Meta, nsdMeta)), wrap(sol007(nsd)), sol010(snapshot),
 		manifest("_date_", "_data_"), meta("ETSI-Entry-Manifest", "Entry-Manifest"), set("  prv.a.b-c:\n    Source: Files/ChangeLog.txt\n"),
 		sol004(vnf.With(`a\b`, "SOL004 2.4.1 does not ask for ISO/IEC 21320-1")),
+		sol004(early), sol004(renamed(vnf, kit.Manifest, "other.mf")), sol004(renamed(vnf, "Files/ChangeLog.txt", "Files/News")),
+		meta("Files/Licenses", "Files/Licenses/LICENSE.txt"), listing(hashed).With("added", ""), record("Vnfsr", "VNFSR"),
+		sol007(nsd.With(kit.Meta, nsdMeta+"Entry-Licenses: ChangeLog.txt\n")),
+		bare(named(vnf, "ETSI-Entry-Certificate")), bare(nsd.EachSigned(t, signer).With("net.cert", cert)),
+		sol004(bareArtifact(early, "a.cert")), sol004(bareArtifact(nsd, "net.cert")), sol004(bareArtifact(nsd, "a.txt.cert")),
+		wrap(sol004(bareArtifact(snapshot.EachSigned(t, signer), "inner.cert"))),
 	} {
 		if result := lint(t, clean.Save(t)); len(result.Findings) > 0 || !result.OK {
 			t.Errorf("%s", result)
@@ -124,6 +159,26 @@ func TestEveryRuleTrips(t *testing.T) {
 		"no-artifact-signed":                              sol004(nsd),
 		"artifact-unsigned images/compute":                wrap(sol004(snapshot)),
 		"external-unsigned":                               sol007(add(nsd, "net.mf", external)),
+		"meta-key-misplaced TOSCA-Metadata/TOSCA.meta:9":  meta("ETSI-Entry-Licenses", "\nName: main.mf\nETSI-Entry-Licenses"),
+		"meta-target-missing TOSCA-Metadata/TOSCA.meta:4": meta(kit.Entry, "Definitions"),
+		"manifest-name Files/other.mf":                    sol004(renamed(early, kit.Manifest, "Files/other.mf")),
+		"changelog-name Files/News":                       sol004(renamed(early, "Files/ChangeLog.txt", "Files/News")),
+		"licenses-missing Files/Licenses":                 sol004(vnf.Without("Files/Licenses/LICENSE.txt")).With("Files/Licenses/", ""),
+		"syntax main.mf:6":                                manifest("00Z\n", "00Z\nName: main.mf\n"),
+		"metadata-not-first main.mf:5":                    manifest("metadata:", "non_mano_artifact_sets:\n s:\n  Source: Files/ChangeLog.txt\nmetadata:"),
+		"metadata-not-first manifest.mf:3":                sol010(snapshot.Replace("manifest.mf", "Vnfd: vnfd.zip\n", "").Replace("manifest.mf", "vnfd_id", "Vnfd: vnfd.zip\nvnfd_id")),
+		"metadata-name main.mf:3":                         manifest("vnf_product_name", "VNF_Product_Name"),
+		"file-unlisted https://example.com/x":             sol004(add(vnf, kit.Meta, "\nName: https://example.com/x\n")),
+		"digest-algorithm main.mf":                        listing(hashed+"Algorithm: SHA256\n").With("added", ""),
+		"digest-algorithm net.mf":                         sol007(add(nsd, "net.mf", hashed).With("added", "")),
+		"non-mano-id main.mf":                             set("  prv.mine:\n    Source: Files/ChangeLog.txt\n"),
+		"non-mano-source main.mf":                         set("  s:\n    vendor_name: Example\n    Source: Files/ChangeLog.txt\n"),
+		"certificate-name main.mf":                        bare(named(early, "Entry-Certificate")),
+		"certificate-name net.mf":                         bare(nsd.EachSigned(t, signer).With("other.cert", cert)),
+		"certificate-name a.txt":                          sol004(bareArtifact(nsd, "Files/a.cert")),
+		"certificate-name a.txt:0":                        wrap(sol004(bareArtifact(snapshot.EachSigned(t, signer), "a.cert"))),
+		"external-under-option-2 TOSCA":                   wrap(add(vnf, kit.Meta, "\nName: https://example.com/x\n")),
+		"signature-name Files/install.sh.sig.cms":         sol004(vnf.With("Files/install.sh.sig.cms", signer.Sign(t, vnf[kit.Script]))),
 		"encrypted-format a.enc.cms":                      sol004(vnf.With("a.enc.cms", "plain")),
 		"encrypted-name a.p7m":                            sol007(nsd.With("a.p7m", signer.Encrypt(t, "secret"))),
 	} {
