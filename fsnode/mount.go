@@ -8,17 +8,14 @@ import (
 	"io/fs"
 	"log"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strconv"
-	"strings"
 	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/fault"
-	"github.com/csarfs/csarfs/internal/text"
 )
 
 // Options say how to show a package. A mount is always ro, nosuid and nodev.
@@ -64,13 +61,16 @@ func Mount(pkg *integrity.Package, dir string, options Options) (*Server, error)
 		return nil, fault.Unreadable.Errorf("ask the package's maker to rename it", "a member named %s cannot be mounted", reservedName)
 	}
 	dir, err := mountPoint(dir)
+	if err == nil {
+		err = obstacle(dir, options)
+	}
 	if err != nil {
 		return nil, err
 	}
 	s := &Server{fs: newFileSystem(pkg, options), dir: dir, done: make(chan struct{})}
 	server, err := fuse.NewServer(s.fs, dir, fuseOptions(options))
 	if err != nil {
-		return nil, explainFailure(dir, options, err)
+		return nil, cannotMount(dir, hintContainer, err)
 	}
 	keepDeviceFromChildren()
 	go func() {
@@ -81,7 +81,7 @@ func Mount(pkg *integrity.Package, dir string, options Options) (*Server, error)
 		s.device, err = mountedAt(dir)
 	}
 	if err != nil {
-		return nil, errors.Join(explainFailure(dir, options, err), detach(dir, true))
+		return nil, errors.Join(cannotMount(dir, hintContainer, err), detach(dir, true))
 	}
 	return s, nil
 }
@@ -100,68 +100,6 @@ func fuseOptions(options Options) *fuse.MountOptions {
 		o.Options = append(o.Options, "noexec")
 	}
 	return o
-}
-
-// mountPoint returns dir as mount tables will name it, if it can be mounted on.
-func mountPoint(dir string) (string, error) {
-	resolved, err := resolve(dir)
-	if err == nil {
-		_, err = mountedAt(resolved)
-	}
-	if err == nil {
-		return "", fault.Unmountable.Errorf("run csarfs unmount "+text.ShellWord(dir)+" first", "%s: a package is already mounted there", dir)
-	}
-	var names []string
-	folder, err := os.OpenFile(dir, os.O_RDONLY|syscall.O_DIRECTORY, 0)
-	if err == nil {
-		defer folder.Close()
-		names, err = folder.Readdirnames(1)
-	}
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return "", fault.Unmountable.Errorf("make it first: mkdir -p "+text.ShellWord(dir), "%s: the mount point does not exist", dir)
-	case len(names) > 0:
-		return "", fault.Unmountable.Errorf("mount on an empty directory", "%s: the mount point is not empty", dir)
-	case !errors.Is(err, io.EOF):
-		return "", fault.Unmountable.Errorf("mount on an empty directory that you can read", "%s: %w", dir, fault.Cause(err))
-	}
-	return resolved, nil
-}
-
-// CheckMountPoint returns the error that Mount would for this directory, without opening a package first.
-func CheckMountPoint(dir string) error {
-	_, err := mountPoint(dir)
-	return err
-}
-
-func explainFailure(dir string, options Options, cause error) error {
-	const devicePath = "/dev/fuse"
-	hint := "in a container, add --device /dev/fuse --cap-add SYS_ADMIN; csarfs verify needs no mount"
-	device, deviceErr := os.OpenFile(devicePath, os.O_RDWR, 0)
-	device.Close()
-	switch _, helperErr := fusermount(); {
-	case errors.Is(deviceErr, fs.ErrPermission):
-		hint, cause = "let this user read and write "+devicePath+", or mount as root; csarfs verify needs no mount", deviceErr
-	case deviceErr != nil:
-		hint, cause = "install FUSE (apt install fuse3, then modprobe fuse); "+hint, deviceErr
-	case os.Geteuid() == 0:
-	case helperErr != nil:
-		hint, cause = "install it: apt install fuse3, or dnf install fuse3", errors.New("fusermount3 is not installed")
-	case options.AllowOther:
-		hint = "--allow-other needs the line user_allow_other in /etc/fuse.conf"
-	default:
-		hint = "mount on a directory that you own and can write"
-	}
-	return fault.Unmountable.Errorf(hint, "%s: cannot mount: %s", dir, strings.TrimSpace(cause.Error()))
-}
-
-func fusermount() (path string, err error) {
-	for _, name := range []string{"fusermount3", "/bin/fusermount3", "fusermount"} {
-		if path, err = exec.LookPath(name); err == nil {
-			break
-		}
-	}
-	return path, err
 }
 
 // keepDeviceFromChildren makes up for go-fuse, which opens the device without

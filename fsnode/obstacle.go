@@ -1,0 +1,97 @@
+package fsnode
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"os/exec"
+	"regexp"
+	"runtime"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+// mountPoint returns dir as mount tables will name it, if it can be mounted on.
+func mountPoint(dir string) (string, error) {
+	resolved, err := resolve(dir)
+	if err == nil {
+		_, err = mountedAt(resolved)
+	}
+	if err == nil {
+		return "", fault.Unmountable.Errorf("run csarfs unmount "+text.ShellWord(dir)+" first", "%s: a package is already mounted there", dir)
+	}
+	var names []string
+	folder, err := os.OpenFile(dir, os.O_RDONLY|syscall.O_DIRECTORY, 0)
+	if err == nil {
+		defer folder.Close()
+		names, err = folder.Readdirnames(1)
+	}
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return "", fault.Unmountable.Errorf("make it first: mkdir -p "+text.ShellWord(dir), "%s: the mount point does not exist", dir)
+	case len(names) > 0:
+		return "", fault.Unmountable.Errorf("mount on an empty directory", "%s: the mount point is not empty", dir)
+	case !errors.Is(err, io.EOF):
+		return "", fault.Unmountable.Errorf("mount on an empty directory that you can read", "%s: %w", dir, fault.Cause(err))
+	}
+	return resolved, nil
+}
+
+// CheckMountPoint returns the error that Mount would for this directory, without opening a package first.
+func CheckMountPoint(dir string) error {
+	_, err := mountPoint(dir)
+	return err
+}
+
+// obstacle finds beforehand what would stop a mount, since go-fuse and
+// fusermount3 have their own ways of saying so, and give no remedy.
+func obstacle(dir string, options Options) error {
+	const devicePath = "/dev/fuse"
+	if runtime.GOOS != "linux" {
+		return nil
+	}
+	device, err := os.OpenFile(devicePath, os.O_RDWR, 0)
+	device.Close()
+	switch {
+	case errors.Is(err, fs.ErrPermission):
+		return cannotMount(dir, "let this user read and write "+devicePath+", or mount as root; csarfs verify needs no mount", err)
+	case err != nil:
+		return cannotMount(dir, "install FUSE (apt install fuse3, then modprobe fuse); "+hintContainer, err)
+	case os.Geteuid() == 0:
+		return nil
+	}
+	if _, err := fusermount(); err != nil {
+		return cannotMount(dir, "install it: apt install fuse3, or dnf install fuse3", errors.New("fusermount3 is not installed"))
+	}
+	if err := unix.Access(dir, unix.W_OK); err != nil {
+		return cannotMount(dir, "mount on a directory that you can write", err)
+	}
+	// Only fusermount3 can tell what is in a file that this user may not read.
+	if settings, err := os.ReadFile("/etc/fuse.conf"); options.AllowOther && !errors.Is(err, fs.ErrPermission) && !userAllowOther.Match(settings) {
+		return cannotMount(dir, "add the line user_allow_other to /etc/fuse.conf, or mount as root", errors.New("only root may use --allow-other"))
+	}
+	return nil
+}
+
+var userAllowOther = regexp.MustCompile(`(?m)^\s*user_allow_other\b`)
+
+const hintContainer = "in a container, add --device /dev/fuse --cap-add SYS_ADMIN; csarfs verify needs no mount"
+
+func cannotMount(dir, hint string, cause error) error {
+	return fault.Unmountable.Errorf(hint, "%s: cannot mount: %s", dir, strings.TrimSpace(cause.Error()))
+}
+
+func fusermount() (path string, err error) {
+	for _, name := range []string{"fusermount3", "/bin/fusermount3", "fusermount"} {
+		if path, err = exec.LookPath(name); err == nil {
+			break
+		}
+	}
+	return path, err
+}
