@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/text"
 )
 
@@ -90,9 +91,20 @@ type line struct {
 	afterBlank bool
 }
 
-func lines(data []byte) iter.Seq[line] {
+// lines counts before it parses, since very short lines take many times their size in memory.
+func lines(data []byte) (iter.Seq[line], error) {
+	data = text.Decode(data)
+	count, atStart := int64(0), true
+	for _, c := range data {
+		switch {
+		case c == '\n' || c == '\r':
+			atStart = true
+		case atStart && c != ' ' && c != '\t':
+			count, atStart = count+1, false
+		}
+	}
 	return func(yield func(line) bool) {
-		rest, afterBlank := string(text.Decode(data)), false
+		rest, afterBlank := string(data), false
 		for number := 1; rest != ""; number++ {
 			var whole string
 			whole, rest = cutLine(rest)
@@ -111,7 +123,7 @@ func lines(data []byte) iter.Seq[line] {
 				return
 			}
 		}
-	}
+	}, limit.ManifestLines.Check(count)
 }
 
 // cutLine ends a line at LF, CRLF or CR.

@@ -5,6 +5,8 @@ import (
 	"iter"
 	"regexp"
 	"strings"
+
+	"github.com/csarfs/csarfs/internal/limit"
 )
 
 // Meta is the text of TOSCA.meta.
@@ -18,8 +20,11 @@ type Meta struct {
 func ParseMeta(data []byte) (*Meta, error) {
 	var m Meta
 	var blocks entries
-	count := 0
-	for l := range joinContinuations(lines(data)) {
+	all, err := lines(data)
+	if err != nil {
+		return nil, err
+	}
+	for l := range joinContinuations(all) {
 		switch {
 		case l.Name == "":
 			m.Unread = append(m.Unread, l.Line)
@@ -30,7 +35,7 @@ func ParseMeta(data []byte) (*Meta, error) {
 		default:
 			m.Header = append(m.Header, l.Field)
 		}
-		if err := checkSize(&count, &blocks); err != nil {
+		if err := limit.Members.Check(int64(len(blocks.all))); err != nil {
 			return nil, err
 		}
 	}

@@ -38,24 +38,18 @@ type parser struct {
 // Parse reads the text that Split returns. It fails only past a limit.
 func Parse(data []byte) (*Manifest, error) {
 	p := parser{inMetadata: true}
-	count := 0
-	for l := range lines(data) {
+	all, err := lines(data)
+	if err != nil {
+		return nil, err
+	}
+	for l := range all {
 		p.read(l)
-		if err := checkSize(&count, &p.entries); err != nil {
+		if err := limit.Members.Check(int64(len(p.entries.all))); err != nil {
 			return nil, err
 		}
 	}
 	p.Entries = p.entries.finish()
 	return &p.Manifest, nil
-}
-
-// checkSize counts a line, and bounds the memory that very short lines can take.
-func checkSize(lines *int, e *entries) error {
-	*lines++
-	if err := limit.Members.Check(int64(len(e.all))); err != nil {
-		return err
-	}
-	return limit.ManifestLines.Check(int64(*lines))
 }
 
 func (p *parser) read(l line) {
