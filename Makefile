@@ -6,6 +6,8 @@ COMMIT := $(shell git describe --always --dirty --abbrev=12 2>/dev/null)
 VERSION ?= 0.1.$(shell git rev-list --count HEAD 2>/dev/null || echo 0)
 ARCH ?= $(shell go env GOARCH)
 FUZZTIME ?= 2m
+# Property tests draw the same cases in every run; 0 draws new ones.
+export RAPID_SEED ?= 1
 
 BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.commit=$(COMMIT)'
 LINT := go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0

@@ -1,0 +1,152 @@
+//go:build linux
+
+package tests
+
+import (
+	"archive/zip"
+	"bytes"
+	"encoding/pem"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"testing"
+
+	kit "github.com/csarfs/csarfs/internal/testkit"
+)
+
+// capped verifies a package, and expects to be left under 5 s of processor time
+// and 1 GiB of memory. The kernel enforces both, and a busy machine changes neither.
+func capped(t *testing.T, pkg string, flags ...string) outcome {
+	t.Helper()
+	return shell(t, `ulimit -t 5 -d 1048576; exec "$@"`, append([]string{released, "verify", pkg}, flags...)...)
+}
+
+// zipOf returns a zip of a VNF package and more empty members, whose names need not be sound.
+func zipOf(t *testing.T, count int, name func(i int) string) string {
+	var out bytes.Buffer
+	w := zip.NewWriter(&out)
+	for i := range count {
+		_, err := w.CreateRaw(&zip.FileHeader{Name: name(i)})
+		kit.Check(t, err)
+	}
+	entry, err := w.Create("a.yaml")
+	kit.Check(t, err)
+	_, err = io.WriteString(entry, "a: b")
+	kit.Check(t, err)
+	kit.Check(t, w.Close())
+	return out.String()
+}
+
+func aliases(levels int) string {
+	text := "a0: &a0 [x, x, x, x, x, x, x, x, x, x]\n"
+	for i := range levels {
+		text += fmt.Sprintf("a%d: &a%[1]d [%s]\n", i+1, strings.Repeat(fmt.Sprintf("*a%d, ", i), 10))
+	}
+	return text
+}
+
+func repeated(count int, line func(i int) string) string {
+	var out strings.Builder
+	for i := range count {
+		out.WriteString(line(i))
+	}
+	return out.String()
+}
+
+func TestLimitsAndAmbiguities(t *testing.T) {
+	v := newVendor(t)
+	vnf := kit.VNF().Digested()
+	with := func(name string, content func() string) func() string {
+		return func() string { return vnf.With(name, content()).Zip() }
+	}
+	long := func(unit string, count int) func() string {
+		return func() string { return strings.Repeat(unit, count) }
+	}
+	named := func(names ...string) func() string {
+		return func() string { return zipOf(t, len(names), func(i int) string { return names[i] }) }
+	}
+	nested := strings.Repeat("\x30\x80", 3_000_000) + strings.Repeat("\x00\x00", 3_000_000)
+	for _, c := range []struct {
+		cause string
+		make  func() string
+	}{
+		{"1,000,000 members", func() string { return zipOf(t, 1_000_000, strconv.Itoa) }},
+		{"1,000,000 members", with(kit.Manifest, func() string { return repeated(1_000_001, func(i int) string { return fmt.Sprintln("Source:", i) }) })},
+		{"256 MiB for a manifest", with(kit.Manifest, long("\n", 256<<20+1))},
+		{"256 MiB for a manifest", with(kit.Meta, long("\n", 256<<20+1))},
+		{"6,000,000 lines", with(kit.Manifest, long("a:\n", 80<<20))},
+		{"6,000,000 lines", with(kit.Meta, long("a:\n", 80<<20))},
+		{"16 MiB for a descriptor", with(kit.Entry, long("\n", 16<<20+1))},
+		{"16 MiB for a descriptor", func() string { return kit.Files{"component-descriptor.yaml": long("\n", 16<<20+1)()}.Tar() }},
+		{"YAML aliases", with(kit.Entry, func() string { return aliases(30) })},
+		{"YAML aliases", func() string { return kit.Files{"component-descriptor.yaml": aliases(30)}.Tar() }},
+		{"64 MiB for a signature", with(kit.Script+".sig.cms", long("0", 64<<20+1))},
+		{"64 MiB for a signature", with("main.cert", long("0", 64<<20+1))},
+		{"ASN.1 nesting", with(kit.Script+".sig.cms", long(nested, 1))},
+		{"ASN.1 nesting", with(kit.Manifest, func() string { return string(pem.EncodeToMemory(&pem.Block{Type: "CMS", Bytes: []byte(nested)})) })},
+		{"4,096 bytes", named(strings.Repeat(strings.Repeat("x", 99)+"/", 41) + "x")},
+		{"1,024 bytes", named(strings.Repeat("x", 1025))},
+		{"256 folders", named(strings.Repeat("d/", 257) + "x")},
+		{"one wrapper", func() string { return kit.Wrap(t, kit.Wrap(t, vnf.Zip(), v.signer).Zip(), v.signer).Zip() }},
+		{"64 levels of references", func() string {
+			chain := []*kit.Component{kit.NewComponent("example.org/0", nil)}
+			for i := range 65 {
+				chain = append(chain, kit.NewComponent(fmt.Sprint("example.org/", i+1), nil))
+				chain[i+1].Refer("next", chain[i])
+			}
+			return kit.CTF(chain...).Tar()
+		}},
+		{"duplicate", named("a", "./a")},
+		{"both a file and a folder", named("a", "a/b")},
+		{"leaves the root", named("../a")},
+		{"disagree on its name", func() string { return strings.Replace(named("first")(), "first", "other", 1) }},
+		{"overlap", func() string {
+			data := []byte(named("a")())
+			data[bytes.LastIndex(data, []byte("PK\x01\x02"))+42] = 0 // the second member's offset
+			return string(data)
+		}},
+	} {
+		t.Run(c.cause, func(t *testing.T) { capped(t, kit.Write(t, "package", c.make())).fails(3, c.cause) })
+	}
+}
+
+// Each of these is at least ten times the usual. Work that grew with the square would be far past the caps.
+func TestLargeInputWithinTheLimits(t *testing.T) {
+	v := newVendor(t)
+	vnf := kit.VNF()
+	many := func(count int, pairs func(name string) []string) (all []string) {
+		for i := range count {
+			all = append(all, pairs(fmt.Sprint("Files/", i))...)
+		}
+		return all
+	}
+	signature := v.signer.Sign(t, "x", "-nocerts")
+	for name, files := range map[string]func() kit.Files{
+		"members": func() kit.Files {
+			return v.seal(many(50_000, func(name string) []string { return []string{name, ""} })...)
+		},
+		"signatures and certificates": func() kit.Files {
+			cert := kit.Read(t, v.signer.Cert)
+			return v.seal(many(2000, func(name string) []string {
+				return []string{name, "x", name + ".sig.cms", signature, name + "-other.cert", cert}
+			})...)
+		},
+		"certificates in a signature": func() kit.Files {
+			bundle := repeated(1000, func(int) string { return kit.Read(t, v.root.Issue(t, "other", kit.P256).Cert) })
+			return vnf.Digested().Signed(t, v.signer, "-certfile", kit.Write(t, "bundle", bundle))
+		},
+		"manifest lines": func() kit.Files {
+			return v.seal(kit.Manifest, vnf[kit.Manifest]+repeated(200_000, func(i int) string { return fmt.Sprintf("key_%d: value\n# comment\n", i) }))
+		},
+		"one file listed often": func() kit.Files {
+			return v.seal(kit.Manifest, vnf[kit.Manifest]+strings.Repeat(kit.Block(kit.Script, vnf[kit.Script]), 100_000))
+		},
+		"aliases": func() kit.Files {
+			return v.seal(kit.Entry, vnf[kit.Entry]+"a: &a {b: c}\nlist:\n"+strings.Repeat("- *a\n", 200_000))
+		},
+		"a thousandfold": func() kit.Files { return v.seal("zeros", strings.Repeat("\x00", 512<<20)) },
+	} {
+		t.Run(name, func(t *testing.T) { capped(t, files().Save(t), v.trust).exits(0, "OK, trusted") })
+	}
+}
