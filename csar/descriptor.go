@@ -121,7 +121,13 @@ func (d *descriptor) read(root yamlnode.Node) {
 		}
 	}
 	d.identity = map[kind]manifest.Fields{}
-	for _, node := range root.Get("topology_template", "node_templates").Pairs() {
+	nodes, ownType := root.Get("topology_template", "node_templates"), root.Get("topology_template", "substitution_mappings", "node_type").Text()
+	for _, node := range nodes.Pairs() { // a service may hold other services, and they may come first
+		if ownType != "" && node.Get("type").Text() == ownType {
+			d.identify(fieldsOf(node.Get("properties")))
+		}
+	}
+	for _, node := range nodes.Pairs() {
 		d.identify(fieldsOf(node.Get("properties")))
 		d.readImages(node)
 	}
@@ -143,6 +149,9 @@ func localFile(item yamlnode.Node) manifest.Field {
 
 // identify goes by properties, since every vendor derives a node type of its own.
 func (d *descriptor) identify(properties manifest.Fields) {
+	if properties.Get("application_name").Value != "" {
+		return // an application service descriptor, which borrows a PNF's properties
+	}
 	for k, telltale := range map[kind]string{nsd: "designer", vnf: "product_name", pnf: "function_description"} {
 		if d.identity[k] == nil && properties.Get(telltale).Value != "" {
 			d.identity[k] = properties

@@ -2,7 +2,6 @@ package csar
 
 import (
 	"fmt"
-	"io"
 	"io/fs"
 	"net/http"
 	"net/http/httptest"
@@ -65,7 +64,7 @@ func TestFetch(t *testing.T) {
 	}
 	elsewhere := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		count("elsewhere")
-		io.WriteString(w, artifact)
+		fmt.Fprint(w, artifact)
 	}))
 	defer elsewhere.Close()
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -82,19 +81,19 @@ func TestFetch(t *testing.T) {
 			w.WriteHeader(http.StatusServiceUnavailable)
 		case r.URL.Path == "/cut", r.URL.Path == "/cut-once" && nth == 1:
 			w.Header().Set("Content-Length", fmt.Sprint(len(artifact)))
-			io.WriteString(w, artifact[:5])
+			fmt.Fprint(w, artifact[:5])
 		case r.URL.Path == "/silent":
 			<-r.Context().Done()
 		case r.URL.Path == "/drip", r.URL.Path == "/endless":
 			for i := 0; i < 1000 && r.Context().Err() == nil; i++ {
-				io.WriteString(w, strings.Repeat("x", map[string]int{"/drip": 1, "/endless": 4096}[r.URL.Path]))
+				fmt.Fprint(w, strings.Repeat("x", map[string]int{"/drip": 1, "/endless": 4096}[r.URL.Path]))
 				w.(http.Flusher).Flush()
 				time.Sleep(5 * time.Millisecond)
 			}
 		case r.URL.Path == "/wrong", r.URL.Path == "/changes" && nth > 1:
-			io.WriteString(w, "something else")
+			fmt.Fprint(w, "something else")
 		default:
-			io.WriteString(w, artifact)
+			fmt.Fprint(w, artifact)
 		}
 	}))
 	defer server.Close()

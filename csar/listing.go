@@ -25,8 +25,9 @@ type listing struct {
 
 	byPath   map[string]*claim.File
 	byAbsent map[string]*claim.File
-	litter   map[string]*claim.File // Finder's, and left out unless something names it
-	variants map[string][]*claim.File
+	litter   map[string]*claim.File   // Finder's, and left out unless something names it
+	composed map[string][]*claim.File // those whose paths are not in NFC, by the paths that are
+	folded   map[string]*claim.File
 	folders  map[string]bool
 	unclear  error // a name that fits two files
 }
@@ -143,8 +144,7 @@ func (l *listing) find(field manifest.Field) *claim.File {
 		}
 	}
 	for i := 0; i < len(readings) && len(fits) == 0; i++ {
-		name := norm.NFC.String(tidy(readings[i]))
-		fits = slices.DeleteFunc(slices.Clone(l.alike(name)), func(f *claim.File) bool { return norm.NFC.String(f.Path) != name })
+		fits = l.composedAs(norm.NFC.String(tidy(readings[i])))
 	}
 	if len(fits) > 1 && l.unclear == nil {
 		l.unclear = fault.Unreadable.Errorf("write the name exactly as the archive has it",
@@ -161,19 +161,32 @@ func (l *listing) exactly(name string) *claim.File {
 	return l.byPath[name]
 }
 
-// alike returns a few files whose paths differ from name only in case or in how accents are composed.
-func (l *listing) alike(name string) []*claim.File {
-	const few = 8
-	fold := func(s string) string { return strings.ToLower(norm.NFC.String(s)) }
-	if l.variants == nil {
-		l.variants = map[string][]*claim.File{}
+// composedAs returns up to three files whose paths are name once their accents are composed.
+func (l *listing) composedAs(name string) []*claim.File {
+	if l.composed == nil {
+		l.composed = map[string][]*claim.File{}
 		for _, f := range l.present {
-			if key := fold(f.Path); len(l.variants[key]) < few {
-				l.variants[key] = append(l.variants[key], f)
+			if key := norm.NFC.String(f.Path); key != f.Path && len(l.composed[key]) < 2 {
+				l.composed[key] = append(l.composed[key], f)
 			}
 		}
 	}
-	return l.variants[fold(name)]
+	if f := l.byPath[name]; f != nil {
+		return append([]*claim.File{f}, l.composed[name]...)
+	}
+	return l.composed[name]
+}
+
+// inAnotherCase returns a file whose path is name but for case, or nil.
+func (l *listing) inAnotherCase(name string) *claim.File {
+	fold := func(s string) string { return strings.ToLower(norm.NFC.String(s)) }
+	if l.folded == nil {
+		l.folded = map[string]*claim.File{}
+		for _, f := range l.present {
+			l.folded[fold(f.Path)] = f
+		}
+	}
+	return l.folded[fold(name)]
 }
 
 // isFolder reports whether the package has this folder.
@@ -227,8 +240,8 @@ func (l *listing) named(field manifest.Field) *claim.File {
 		f = &claim.File{Path: name, URI: uri}
 		if uri != "" {
 			f.Problem = "it is not in the archive, and was not obtained"
-		} else if similar := l.alike(name); len(similar) > 0 {
-			f.Problem = fmt.Sprintf("it is listed, but the archive has only %s, in another case", similar[0].Path)
+		} else if similar := l.inAnotherCase(name); similar != nil {
+			f.Problem = fmt.Sprintf("it is listed, but the archive has only %s, in another case", similar.Path)
 		}
 		l.byAbsent[name], l.absent = f, append(l.absent, f)
 	}

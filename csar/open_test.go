@@ -190,6 +190,8 @@ func TestArtifactSignatures(t *testing.T) {
 		{"one of two is wrong", "", []string{name + ".sig.cms", good, name + ".sig.p7c", bad}, integrity.Failed},
 		{"not a signature", "", []string{name + ".sig.cms", "to do"}, integrity.Failed},
 		{"perhaps not meant as one", "", []string{"Files/a.cms", "to do"}, integrity.Unchecked},
+		{"PKCS #7 over other bytes", "", []string{"Files/a.p7b", bad}, integrity.Failed},
+		{"a bundle of certificates", "", []string{"Files/a.p7b", kit.Run(t, "", "openssl", "crl2pkcs7", "-nocrl", "-certfile", root.Cert)}, integrity.Unchecked},
 		{"perhaps another file's", "", []string{"Files/a.sig.cms", bad, "Files/a.txt", "b"}, integrity.Unchecked},
 		{"removed", "Signature: gone\n", nil, integrity.Unchecked},
 		{"no certificate", "", []string{name + ".sig.cms", bare}, integrity.Unchecked},

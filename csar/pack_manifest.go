@@ -79,7 +79,7 @@ func (p *packer) metadataFromDescriptor() manifest.Fields {
 }
 
 // newMeta returns TOSCA.meta as it is, unless it must come to name the manifest
-// or has a block that is no longer true.
+// or, under CSAR 1.0, more files, or has a block that is no longer true.
 func (p *packer) newMeta() ([]byte, error) {
 	m := &manifest.Meta{Header: slices.Clone(p.meta.Header)}
 	changed := false
@@ -103,8 +103,31 @@ func (p *packer) newMeta() ([]byte, error) {
 		}
 		m.Entries = append(m.Entries, entry)
 	}
+	if p.meta.Header.Get("CSAR-Version").Value == "1.0" {
+		unlisted := p.unlistedIn(m)
+		m.Entries, changed = append(m.Entries, unlisted...), changed || len(unlisted) > 0
+	}
 	if !changed {
 		return claim.ReadAll(p.metaFile.Source, limit.Manifest)
 	}
 	return m.Marshal()
+}
+
+// unlistedIn returns a block for each member, written or yet to be, that TOSCA.meta does not name.
+func (p *packer) unlistedIn(m *manifest.Meta) (blocks []manifest.Entry) {
+	names := maps.Clone(p.digests)
+	names[p.manifestPath] = nil
+	if p.SignArtifacts {
+		names[p.metaFile.Path+signatureExtension] = nil
+	}
+	for _, field := range m.Header {
+		delete(names, tidy(field.Value))
+	}
+	for _, entry := range m.Entries {
+		delete(names, tidy(entry.Source.Value))
+	}
+	for _, name := range slices.Sorted(maps.Keys(names)) {
+		blocks = append(blocks, manifest.Entry{Source: manifest.Field{Value: name}})
+	}
+	return blocks
 }

@@ -76,6 +76,22 @@ func TestPackMakesAMissingManifest(t *testing.T) {
 	kit.Equal(t, "name", open(t, out, Options{}).Info().Name, "Router")
 }
 
+func TestPackListsEveryFileForCSAR10(t *testing.T) {
+	_, signer := kit.NewPKI(t)
+	dir := kit.VNF().Replace(kit.Meta, "CSAR-Version: 1.1", "CSAR-Version: 1.0").Folder(t)
+	if result := lint(t, pack(t, dir, PackOptions{Key: keyOf(t, signer), SignArtifacts: true})); len(result.Findings) > 0 {
+		t.Error(result)
+	}
+}
+
+func TestThePackagesOwnNodeGivesItsIdentity(t *testing.T) {
+	nested := kit.NSD().Without("net.mf").Replace("net.yaml", "  node_templates:\n    NS:\n",
+		"  substitution_mappings: {node_type: Top}\n  node_templates:\n    Inner: {properties: {designer: x, name: Inner}}\n    NS:\n      type: Top\n")
+	kit.Equal(t, "name", open(t, pack(t, nested.Folder(t), PackOptions{}), Options{}).Info().Name, "Net")
+	application := kit.Files{"a.yaml": "topology_template: {node_templates: {a: {properties: {function_description: x, application_name: y}}}}"}
+	kit.Equal(t, "kind", verify(t, application, anything).Kind, "tosca")
+}
+
 func TestPackIsReproducible(t *testing.T) {
 	epoch := PackOptions{ModTime: time.Unix(1_700_000_000, 0)}
 	one, other := kit.VNF().Folder(t), kit.VNF().Folder(t)

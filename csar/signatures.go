@@ -24,15 +24,14 @@ type signedFile struct {
 const signatureExtension = ".sig.cms"
 
 // signatureSuffix matches the names of SOL007 clause 5.4, and SOL004's, which have no ".sig".
-var signatureSuffix = regexp.MustCompile(`(?i)\.(sig\.(cms|p7b|p7c|p7s|p7|sm)|cms|sm)$`)
+var signatureSuffix = regexp.MustCompile(`(?i)(\.sig)?\.[^.]+$`)
 
 // signedName returns the name, whole or less its extension, of what a signature file signs.
 func signedName(name string) (string, bool) {
 	if !hasExtension(name, ".cms", ".sm", ".p7b", ".p7c", ".p7s", ".p7") || isEncryptedName(name) {
 		return "", false
 	}
-	suffix := signatureSuffix.FindString(name)
-	return strings.TrimSuffix(name, suffix), suffix != ""
+	return signatureSuffix.ReplaceAllString(name, ""), true
 }
 
 // claimSignatures gives each artifact the signatures that the manifest names and that stand beside it.
@@ -129,6 +128,9 @@ func (r *reading) siblingParser(s signedFile, fitsSeveral bool) func() ([]claim.
 		signers, err := parse()
 		if mayBeOther && fault.IsDamage(err) {
 			return nil, claim.Unverifiable("it is named like a signature, but %w", err)
+		}
+		if mayBeOther && err == nil && len(signers) == 0 {
+			return nil, claim.Unverifiable("it is named like a signature, but holds only certificates")
 		}
 		for i := 0; fitsSeveral && i < len(signers); i++ {
 			signers[i] = perhapsAnothers{signers[i]}

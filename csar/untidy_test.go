@@ -108,6 +108,8 @@ func TestMismatchesAreExplained(t *testing.T) {
 	script := files[kit.Script]
 	report := verify(t, files.With(kit.Script, strings.ReplaceAll(script, "\n", "\r\n")), Options{})
 	kit.Contains(t, fileIn(report, kit.Script).Reason, "would match with LF line ends")
+	report = verify(t, files.Replace(kit.Manifest, kit.SHA256(script), kit.SHA256(script)+"0"), Options{})
+	kit.Contains(t, fileIn(report, kit.Script).Reason, "wrong length, 65 digits")
 	report = verify(t, files.Without(kit.Script).With(strings.ToUpper(kit.Script), script), Options{})
 	kit.Contains(t, fileIn(report, kit.Script).Reason, "SCRIPTS/INSTALL.SH, in another case")
 	kit.Equal(t, "the renamed file is served", fileIn(report, strings.ToUpper(kit.Script)).Served, false)

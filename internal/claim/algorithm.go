@@ -8,6 +8,7 @@ import (
 	_ "crypto/sha3"
 	_ "crypto/sha512"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"strings"
 )
@@ -50,13 +51,13 @@ func (d Digest) Decode() (crypto.Hash, []byte, error) {
 		return 0, nil, fmt.Errorf("its digest uses the unknown algorithm %.40q", d.Algorithm)
 	}
 	sum, err := hex.DecodeString(d.Value)
-	if err != nil {
+	if err != nil && !errors.Is(err, hex.ErrLength) {
 		return h, nil, fmt.Errorf("its digest %.80q is not hexadecimal", d.Value)
 	}
-	if h == 0 {
+	if h == 0 && err == nil {
 		h = hashBySize[len(sum)]
 	}
-	if h == 0 || h.Size() != len(sum) {
+	if h == 0 || 2*h.Size() != len(d.Value) {
 		return h, nil, fmt.Errorf("its digest has the wrong length, %d digits", len(d.Value))
 	}
 	return h, sum, nil
