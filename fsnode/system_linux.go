@@ -16,5 +16,5 @@ func pageCacheBudget() int64 {
 	if unix.Sysinfo(&system) != nil {
 		return 0
 	}
-	return int64(system.Totalram) * int64(system.Unit) / 4
+	return int64(system.Totalram) * int64(system.Unit) / 2
 }

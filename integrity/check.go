@@ -154,7 +154,7 @@ func (f *File) standing(own []SignatureReport) State {
 }
 
 func show(d claim.Digest, found *scan) shownDigest {
-	hash, _, err := d.Decode()
+	hash, want, err := d.Decode()
 	shown := shownDigest{algorithm: d.Algorithm, expected: d.Value}
 	if hash != 0 {
 		shown.algorithm = claim.HashName(hash)
@@ -162,7 +162,11 @@ func show(d claim.Digest, found *scan) shownDigest {
 	if err == nil {
 		shown.expected = strings.ToLower(d.Value)
 	}
-	if found != nil {
+	switch {
+	case found == nil:
+	case err == nil && bytes.Equal(found.sums[hash], want):
+		shown.actual = shown.expected // one string for both, since there may be a million
+	default:
 		shown.actual = hex.EncodeToString(found.sums[hash])
 	}
 	return shown

@@ -24,15 +24,20 @@ func main() {
 	if dir := os.Getenv(enterVariable); dir != "" {
 		os.Exit(enterAndExec(dir, os.Args[1:]))
 	}
-	// Most of the heap is long-lived tables, which the default would let double.
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(50)
-	}
+	limitGarbage(50)
 	root := newRootCommand()
 	if strings.HasPrefix(filepath.Base(os.Args[0]), "mount.") {
 		root = newHelperCommand()
 	}
 	os.Exit(report(execute(root)))
+}
+
+// limitGarbage sets how far the heap may grow between collections. Most of it is
+// long-lived tables, which Go's default would let double.
+func limitGarbage(percent int) {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(percent)
+	}
 }
 
 // An exitStatus ends the program when all there is to say has been said.

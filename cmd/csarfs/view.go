@@ -71,6 +71,7 @@ func (v *viewer) prepareView(name string, background bool) (func(dir string, out
 		}
 		server, err := fsnode.Mount(pkg, dir, v.view)
 		if err == nil {
+			limitGarbage(20) // serving makes little, and may go on for weeks
 			fmt.Fprint(out, summary)
 		}
 		return server, err
