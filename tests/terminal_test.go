@@ -87,6 +87,8 @@ func TestAPassphraseIsAskedForAndNotShown(t *testing.T) {
 
 func TestEveryCommandHasExamples(t *testing.T) {
 	for _, command := range strings.Fields("mount unmount run verify info lint pack") {
-		csarfs(t, command, "--help").exits(0, "Examples:\n  csarfs "+command)
+		for line := range strings.Lines(csarfs(t, command, "--help").exits(0, "Examples:\n  csarfs "+command).stdout) {
+			kit.Equal(t, line+" fits", len(line) <= 81, true)
+		}
 	}
 }

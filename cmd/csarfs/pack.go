@@ -27,10 +27,10 @@ func newPackCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "pack [flags] DIR -o PACKAGE",
 		Short: "Write a package with digests and signatures",
-		Long: `Pack zips a folder as a VNF, PNF, NSD or snapshot package. It keeps the manifest's
-metadata and non-MANO sets, and writes a digest for every file. It never changes
-DIR. Unsigned, the same folder gives the same bytes; SOURCE_DATE_EPOCH sets the
-members' times.`,
+		Long: `Pack zips a folder as a VNF, PNF, NSD or snapshot package. It keeps the
+manifest's metadata and non-MANO sets, and writes a digest for every file. It
+never changes DIR. Unsigned, the same folder gives the same bytes;
+SOURCE_DATE_EPOCH sets the members' times.`,
 		Example: `  csarfs pack firewall/ -o firewall.csar
   csarfs pack firewall/ -o firewall.csar --key key.pem --cert cert.pem
   csarfs pack firewall/ -o firewall.zip --key key.pem --cert cert.pem \

@@ -23,8 +23,8 @@ func newVerifyCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "verify [flags] PACKAGE...",
 		Short: "Check every file and signature, without mounting",
-		Long: `Verify checks every file against the package's digests and signatures. It exits 0
-if the package would mount and serve all its files, and 1 if it would not.`,
+		Long: `Verify checks every file against the package's digests and signatures. It exits
+0 if the package would mount and serve all its files, and 1 if it would not.`,
 		Example: `  csarfs verify --trust root.pem vendor.csar
   csarfs verify --trust root.pem incoming/*.csar
   csarfs verify --trust root.pem --json vendor.csar | jq .status`,

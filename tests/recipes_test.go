@@ -1,0 +1,74 @@
+//go:build linux
+
+package tests
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/moby/sys/mountinfo"
+	"github.com/rogpeppe/go-internal/testscript"
+
+	kit "github.com/csarfs/csarfs/internal/testkit"
+)
+
+// Each script in testdata sets the scene for a block of docs/recipes.md, and runs it with the command recipe.
+func TestRecipes(t *testing.T) {
+	needRoot(t)
+	kit.Need(t, "jq", "qemu-img", "unshare")
+	v := newVendor(t)
+	demo := kit.Unzip(t, kit.Read(t, kit.Root("testdata/demo/demo.csar")))
+	const rules = "Files/config/rules.nft"
+	sealed := func(f kit.Files) kit.Files { return kit.Unzip(t, kit.Read(t, v.pack(f.Folder(t)))) }
+	scene := demo.Below("firewall").With(
+		"root.pem", kit.Read(t, v.root.Cert), "firewall.csar", sealed(demo).Zip(),
+		"firewall-next.csar", sealed(demo.Replace(rules, "443", "8443")).Zip(), "tampered.csar", sealed(demo).Replace(rules, "443", "22").Zip(),
+	).Folder(t)
+
+	page := kit.Read(t, kit.Root("docs/recipes.md"))
+	scripts, err := filepath.Glob("testdata/*.txtar")
+	kit.Check(t, err)
+	kit.Equal(t, "scripts, one for each recipe", len(scripts), strings.Count(page, "```console"))
+	testscript.Run(t, testscript.Params{
+		Files: scripts,
+		Setup: func(env *testscript.Env) error {
+			env.Setenv("PATH", filepath.Dir(released)+":"+os.Getenv("PATH"))
+			env.Defer(func() {
+				left, _ := mountinfo.GetMounts(mountinfo.PrefixFilter(env.WorkDir))
+				for _, m := range left {
+					t.Errorf("%s was left mounted", m.Mountpoint)
+					csarfs(t, "unmount", "--lazy", m.Mountpoint)
+				}
+			})
+			return os.CopyFS(env.WorkDir, os.DirFS(scene))
+		},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"recipe": func(ts *testscript.TestScript, fails bool, heading []string) { runRecipe(ts, fails, page, heading[0]) },
+		},
+	})
+}
+
+// runRecipe runs the commands below a heading. Unless they are meant to fail, they must print what the page shows.
+func runRecipe(ts *testscript.TestScript, fails bool, page, heading string) {
+	block := regexp.MustCompile("(?s)## " + regexp.QuoteMeta(heading) + "\n.*?```console\n(.*?)```").FindStringSubmatch(page)
+	if block == nil {
+		ts.Fatalf("no recipe is called %q", heading)
+	}
+	commands, shown := "exec 2>&1\n", ""
+	for line := range strings.Lines(block[1]) {
+		// After ---, a line that starts with > is diff's and not the shell's.
+		if strings.HasPrefix(line, "$ ") || strings.HasPrefix(line, "> ") && !strings.HasSuffix(shown, "---\n") {
+			commands += line[2:]
+		} else {
+			shown += line
+		}
+	}
+	err := ts.Exec("bash", "-eo", "pipefail", "-c", commands)
+	same := regexp.MustCompile("(?s)^" + strings.ReplaceAll(regexp.QuoteMeta(shown), `\.\.\.`, ".*") + "$").MatchString(ts.ReadFile("stdout"))
+	if fails != (err != nil) || !fails && !same {
+		ts.Fatalf("error: %v; the page shows:\n%s", err, shown)
+	}
+}
