@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"path"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/csarfs/csarfs/internal/claim"
@@ -62,6 +63,9 @@ func (r *reading) readDescriptors() error {
 			queue = append(queue, r.findFrom(d, imported))
 		}
 		r.descriptors = append(r.descriptors, d)
+	}
+	if i := slices.IndexFunc(r.descriptors, func(d *descriptor) bool { return d.broken != nil }); i >= 0 {
+		r.notes = append(r.notes, fmt.Sprintf("%v; so any checksums in it were not read", r.descriptors[i].broken))
 	}
 	return nil
 }

@@ -110,6 +110,8 @@ func TestMismatchesAreExplained(t *testing.T) {
 	kit.Contains(t, fileIn(report, kit.Script).Reason, "would match with LF line ends")
 	report = verify(t, files.Replace(kit.Manifest, kit.SHA256(script), kit.SHA256(script)+"0"), Options{})
 	kit.Contains(t, fileIn(report, kit.Script).Reason, "wrong length, 65 digits")
+	report = verify(t, kit.VNF().With(kit.Entry, "a:\n\tb: c").Digested(), Options{})
+	kit.Contains(t, strings.Join(report.Notes, ""), kit.Entry+": it is not valid YAML: line 2", "checksums")
 	report = verify(t, files.Without(kit.Script).With(strings.ToUpper(kit.Script), script), Options{})
 	kit.Contains(t, fileIn(report, kit.Script).Reason, "SCRIPTS/INSTALL.SH, in another case")
 	kit.Equal(t, "the renamed file is served", fileIn(report, strings.ToUpper(kit.Script)).Served, false)
