@@ -1,11 +1,15 @@
 package fsnode
 
 import (
+	"github.com/hanwen/go-fuse/v2/fuse"
 	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
 )
 
-const lazyUnmount = unix.MNT_DETACH
+const (
+	lazyUnmount    = unix.MNT_DETACH
+	needsNoOpenDir = fuse.CAP_NO_OPENDIR_SUPPORT
+)
 
 func isOurs(m *mountinfo.Info) bool { return m.FSType == "fuse."+fsName }
 

@@ -9,7 +9,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const lazyUnmount = unix.MNT_FORCE
+const (
+	lazyUnmount    = unix.MNT_FORCE
+	needsNoOpenDir = 0
+)
 
 func isOurs(m *mountinfo.Info) bool { return strings.Contains(m.FSType, "fuse") }
 
