@@ -3,10 +3,13 @@ package ocm
 import (
 	"archive/tar"
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
 	"path"
+	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/csarfs/csarfs/internal/archive"
@@ -39,8 +42,10 @@ func idOf(name, version string) id { return id{name, strings.ReplaceAll(version,
 
 func (i id) String() string { return i.name + ":" + strings.ReplaceAll(i.tag, ".build-", "+") }
 
+var versionTag = regexp.MustCompile(`^v?[0-9]+(\.[0-9]+)*($|-|\.build-)`)
+
 func newContainer(a *archive.Archive) (*container, error) {
-	c := &container{blobs: blobs{a}, manifests: map[id]string{}, components: map[id]*component{}}
+	c := &container{blobs: blobs{a, new(budget)}, manifests: map[id]string{}, components: map[id]*component{}}
 	descriptor, index := a.Member(descriptorName), a.Member(indexName)
 	switch {
 	case descriptor != nil && index != nil:
@@ -82,6 +87,10 @@ func (c *container) readIndex(member claim.Source) error {
 			return fault.Damagef("ambiguous archive: %s has two entries for %s", indexName, key)
 		}
 	}
+	// An alias such as "latest" is one more tag on a version, and never looks like one.
+	if versions := slices.DeleteFunc(slices.Clone(c.ids), func(i id) bool { return !versionTag.MatchString(i.tag) }); len(versions) > 0 {
+		c.ids = versions
+	}
 	return nil
 }
 
@@ -100,6 +109,7 @@ func (c *container) component(key id) (*component, error) {
 		return found, nil
 	}
 	data, err := c.descriptorBytes(digest)
+	err = cmp.Or(err, c.budget.spend(len(data)))
 	var found *component
 	if err == nil {
 		found, err = parseDescriptor(data)
@@ -120,7 +130,9 @@ func (c *container) descriptorBytes(digest string) ([]byte, error) {
 	var config struct{ ComponentDescriptorLayer ociDescriptor }
 	err := c.readJSON(digest, &top)
 	if err == nil && len(top.Manifests) > 0 {
-		err = c.readJSON(top.Manifests[0].Digest, &top)
+		first := top.Manifests[0].Digest
+		top = ociManifest{} // or the index's own config would pass for the manifest's
+		err = c.readJSON(first, &top)
 	}
 	if err == nil {
 		err = c.readJSON(top.Config.Digest, &config)
@@ -148,55 +160,4 @@ func (c *container) descriptorBytes(digest string) ([]byte, error) {
 			return io.ReadAll(members)
 		}
 	}
-}
-
-// blobs is the blobs folder of a container or of an artifact set.
-type blobs struct{ *archive.Archive }
-
-// find takes a digest or a file name, and returns nil if there is no such blob.
-func (b blobs) find(reference string) claim.Source {
-	if strings.Contains(reference, "/") {
-		return nil
-	}
-	for _, separator := range []string{":", ".", "/"} {
-		if m := b.Member("blobs/" + strings.Replace(reference, ":", separator, 1)); m != nil {
-			return m.Source
-		}
-	}
-	return nil
-}
-
-// joined is find for a reference that may list the parts of a large blob.
-func (b blobs) joined(reference string) claim.Source {
-	if whole := b.find(reference); whole != nil || !strings.Contains(reference, ",") {
-		return whole
-	}
-	var parts []*io.SectionReader
-	for name := range strings.SplitSeq(reference, ",") {
-		part := b.find(name)
-		if part == nil {
-			return nil
-		}
-		parts = append(parts, io.NewSectionReader(part, 0, part.Size()))
-	}
-	all, size := archive.Concat(parts)
-	return claim.Section(all, 0, size)
-}
-
-func (b blobs) required(digest string) (claim.Source, error) {
-	if source := b.find(digest); source != nil {
-		return source, nil
-	}
-	return nil, fault.Damagef("the blob %q is not in the archive", digest)
-}
-
-func (b blobs) readJSON(digest string, into any) error {
-	source, err := b.required(digest)
-	if err != nil {
-		return err
-	}
-	if err := readJSON(source, into); err != nil {
-		return fmt.Errorf("the blob %s: %w", digest, err)
-	}
-	return nil
 }

@@ -90,12 +90,16 @@ func (a access) text(key string) string {
 
 func (a access) isNone() bool { return a.text("type") == "none" || a.text("type") == "None" }
 
+func (a access) kind() string {
+	kind, _, _ := strings.Cut(a.text("type"), "/")
+	return kind
+}
+
 // local returns the name of the blob, if the content is in the archive.
 func (a access) local() (reference string, ok bool) {
-	kind, _, _ := strings.Cut(a.text("type"), "/")
 	key, ok := map[string]string{
 		"localBlob": "localReference", "LocalBlob": "localReference", "localFilesystemBlob": "fileName", "localOciBlob": "digest",
-	}[kind]
+	}[a.kind()]
 	return a.text(key), ok
 }
 
@@ -142,6 +146,10 @@ func parseDescriptor(stored []byte) (*component, error) {
 	}
 	if c.Name == "" || c.Version == "" {
 		return nil, fault.Damagef("it has no component name or version")
+	}
+	// Reports repeat these for each signature and reference.
+	if int64(max(len(c.Name), len(c.Version))) > limit.NameBytes.Max {
+		return nil, fault.Damagef("its component name or version is longer than %d bytes", limit.NameBytes.Max)
 	}
 	if _, err := time.Parse(time.RFC3339, c.CreationTime); err != nil && c.CreationTime != "" {
 		return nil, fault.Damagef("its creationTime %q is not an RFC 3339 time", c.CreationTime)

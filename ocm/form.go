@@ -22,6 +22,7 @@ type form struct {
 }
 
 type serialised struct {
+	of    normaliser
 	tree  func() object
 	bytes func() []byte
 	sums  map[crypto.Hash]string
@@ -31,8 +32,9 @@ type serialised struct {
 // first, and nil for an unknown name. Each is computed when it is first used.
 func (c *component) formsBy(algorithm string) []form {
 	variant := func(name string, labelVersions, nulls bool, serialise func(any) []byte) form {
-		tree := sync.OnceValue(func() object { return prune(normaliser{c, algorithm, labelVersions}.tree(), nulls).(object) })
-		return form{name, &serialised{tree, sync.OnceValue(func() []byte { return serialise(tree()) }), map[crypto.Hash]string{}}}
+		n := normaliser{c, algorithm, labelVersions}
+		tree := sync.OnceValue(func() object { return prune(n.tree(), nulls).(object) })
+		return form{name, &serialised{n, tree, sync.OnceValue(func() []byte { return serialise(tree()) }), map[crypto.Hash]string{}}}
 	}
 	if c.forms[algorithm] == nil {
 		const older = "the older entry-list form"

@@ -12,13 +12,13 @@ import (
 )
 
 // fileNames gives each element NAME or, where several share that, NAME@key=value,...
-// It uses only what every normalisation signs, so nobody can swap two names.
+// Given the elements as they are signed, it uses nothing else, so nobody can swap two names.
 func fileNames(elements []element) ([]string, error) {
 	names := make([]string, len(elements))
 	for i, e := range elements {
 		names[i] = escape(e.Name)
 	}
-	for _, identityOf := range []func(element) map[string]string{withoutVersion, withBothVersions} {
+	for _, identityOf := range []func(element) map[string]string{withoutVersion, withBothVersions, asWritten} {
 		counts := count(names)
 		for i, e := range elements {
 			if counts[names[i]] > 1 {
@@ -47,7 +47,7 @@ func count(names []string) map[string]int {
 	return counts
 }
 
-// withoutVersion drops a version that only repeats the element's own: v1 and v2 sign the same with and without it.
+// withoutVersion drops a version that only repeats the element's own: v1 and v2 add it to all namesakes but the last.
 func withoutVersion(e element) map[string]string {
 	identity := maps.Clone(e.ExtraIdentity)
 	if identity["version"] == e.Version {
@@ -63,6 +63,8 @@ func withBothVersions(e element) map[string]string {
 	}
 	return identity
 }
+
+func asWritten(e element) map[string]string { return e.ExtraIdentity }
 
 func qualified(name string, identity map[string]string) string {
 	var pairs []string

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
@@ -34,35 +33,6 @@ type ociDescriptor struct {
 	Digest    string   `json:"digest"`
 	Size      int64    `json:"size"`
 	URLs      []string `json:"urls,omitempty"`
-}
-
-// An artifactSet is a tar of an OCI artifact's blobs, or the reason why it is not one.
-type artifactSet struct {
-	blobs
-	err error
-}
-
-// addArtifact adds a resource whose signed digest is that of an OCI manifest. The
-// tar around it is not signed, so only the blobs that the manifest leads to are shown.
-func (r *reading) addArtifact(at place, e element, stored *claim.File) error {
-	if !archive.IsTar(stored.Source) {
-		return r.addLayout(at, e, stored, r.blobs) // the manifest itself, with its layers beside it
-	}
-	reference, _ := e.Access.local()
-	set, seen := r.sets[reference]
-	if !seen {
-		set.Archive, set.err = archive.ReadTar(stored.Source, stored.Source.Size(), &r.cache)
-		r.sets[reference] = set
-	}
-	if fault.IsDamage(set.err) {
-		stored.Digests, stored.Problem = nil, "its OCI artifact cannot be read: "+set.err.Error()
-		return r.add(at, stored)
-	}
-	if set.err != nil {
-		return fmt.Errorf("%s: %w", at.path, set.err)
-	}
-	stored.Source = set.find(ociDigest(*e.Digest))
-	return r.addLayout(at, e, stored, set.blobs)
 }
 
 func ociDigest(d digest) string {
@@ -101,6 +71,9 @@ func (r *reading) loadManifest(f *claim.File) (*ociManifest, error) {
 	}
 	data, err := r.builder.Load(f, limit.Descriptor)
 	if err != nil && !fault.IsDamage(err) {
+		return nil, err
+	}
+	if err := r.budget.spend(int(f.Source.Size())); err != nil {
 		return nil, err
 	}
 	manifest := new(ociManifest)

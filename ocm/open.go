@@ -43,7 +43,7 @@ func Open(name string, options Options) (*integrity.Package, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &reading{builder: builder, vouchers: map[voucherKey]*claim.File{}, sets: map[string]artifactSet{}}
+	r := &reading{builder: builder, vouchers: map[voucherKey]*claim.File{}, sets: map[*archive.Member]*artifactSet{}}
 	r.contents = claim.Contents{Package: name, Kind: "ocm", Closer: &r.open}
 	p, err := r.read(name, options.Component)
 	if err != nil {
@@ -64,7 +64,7 @@ type reading struct {
 	root     *component
 	vouchers map[voucherKey]*claim.File
 	nested   map[id]nestedDigest
-	sets     map[string]artifactSet // by local reference
+	sets     map[*archive.Member]*artifactSet // by each of their parts
 }
 
 func (r *reading) read(name, choice string) (*integrity.Package, error) {
@@ -82,11 +82,11 @@ func (r *reading) read(name, choice string) (*integrity.Package, error) {
 	if _, err := r.follow(r.root, 0); err != nil {
 		return nil, err
 	}
-	signed, err := r.judgeRoot()
+	signed, voucher, err := r.judgeRoot()
 	if err != nil {
 		return nil, err
 	}
-	if err := r.addComponent(place{voucher: signed, unbroken: true}, r.root); err != nil {
+	if err := r.addComponent(place{voucher: voucher, unbroken: true}, signed); err != nil {
 		return nil, err
 	}
 	return r.builder.Build(r.contents)

@@ -34,7 +34,9 @@ func (r *reading) follow(c *component, depth int64) (int64, error) {
 		return 0, errCycle(c.id())
 	}
 	c.state, c.elements = visiting, int64(len(c.resources)+len(c.sources)+len(c.references))
-	r.fillNestedDigests(c)
+	if err := r.fillNestedDigests(c); err != nil {
+		return 0, err
+	}
 	for _, reference := range c.references {
 		child, err := r.component(reference.target())
 		if err != nil {
@@ -55,15 +57,21 @@ func (r *reading) follow(c *component, depth int64) (int64, error) {
 
 // fillNestedDigests puts back the digests that a signer kept in the root's
 // nestedDigests. That list is not signed, but they are, once they are in place.
-func (r *reading) fillNestedDigests(c *component) {
+func (r *reading) fillNestedDigests(c *component) error {
 	if r.nested == nil {
 		r.nested = map[id]nestedDigest{}
 		for _, nested := range r.root.nested {
 			r.nested[idOf(nested.Name, nested.Version)] = nested
 		}
 	}
+	added := 0
+	fill := func(e *element, d *digest) {
+		if e.Digest == nil && d != nil {
+			e.Digest, added = d, added+len(d.HashAlgorithm)+len(d.NormalisationAlgorithm)+len(d.Value)
+		}
+	}
 	for i, reference := range c.references {
-		c.references[i].Digest = cmp.Or(reference.Digest, r.nested[reference.target()].Digest)
+		fill(&c.references[i], r.nested[reference.target()].Digest)
 	}
 	identity := func(e element) string { return fmt.Sprintf("%q%q%q", e.Name, e.Version, e.ExtraIdentity) }
 	digests := map[string]*digest{}
@@ -71,8 +79,9 @@ func (r *reading) fillNestedDigests(c *component) {
 		digests[identity(e)] = e.Digest
 	}
 	for i, resource := range c.resources {
-		c.resources[i].Digest = cmp.Or(resource.Digest, digests[identity(resource)])
+		fill(&c.resources[i], digests[identity(resource)])
 	}
+	return r.budget.spend(added)
 }
 
 // A voucherKey stands for a component reached by one kind of path. All paths of
@@ -113,5 +122,5 @@ func (r *reading) addReference(at place, reference element) error {
 	}
 	at.voucher = r.vouchers[key]
 	r.contents.Folders = append(r.contents.Folders, at.path)
-	return r.addComponent(at, child)
+	return r.addComponent(at, signed)
 }

@@ -56,9 +56,9 @@ func hintChoose(ids []id) string {
 	return "add " + strings.Join(flags, " or ")
 }
 
-// judgeRoot judges the root's signatures, and returns the bytes that the best of
-// them covers, as the file that vouches for all else.
-func (r *reading) judgeRoot() (*claim.File, error) {
+// judgeRoot judges the root's signatures, and returns the form that the best of
+// them covers, and its bytes as the file that vouches for all else.
+func (r *reading) judgeRoot() (form, *claim.File, error) {
 	c := r.root
 	over, formOf := map[*serialised][]*claim.Signature{}, map[*claim.Signature]form{}
 	unsigned := c.formsBy(normV3)[0]
@@ -77,7 +77,7 @@ func (r *reading) judgeRoot() (*claim.File, error) {
 	}
 	for f, signatures := range over {
 		if _, err := r.builder.Seal(claim.Bytes(f.bytes()), func(int) {}, signatures...); err != nil {
-			return nil, err
+			return form{}, nil, err
 		}
 	}
 
@@ -94,7 +94,7 @@ func (r *reading) judgeRoot() (*claim.File, error) {
 		}
 	}
 	r.describe(signed, voucher)
-	return voucher, r.load(voucher, signed)
+	return signed, voucher, r.load(voucher, signed)
 }
 
 // load makes a normalised form a file's bytes, and lets the file vouch for others.

@@ -28,15 +28,21 @@ func (r *reading) add(at place, f *claim.File) error {
 		f.Problem = cmp.Or(at.problem, f.Problem)
 	}
 	r.contents.Files = append(r.contents.Files, f)
-	return cmp.Or(limit.CheckPath(f.Path), limit.Members.Check(int64(len(r.contents.Files))))
+	return cmp.Or(limit.CheckPath(f.Path), r.budget.spend(len(f.Path)), limit.Members.Check(int64(len(r.contents.Files))))
 }
 
-func (r *reading) addComponent(at place, c *component) error {
+// addComponent adds a component as it is in the signed form. v1 and v2 overwrite
+// a part of some identities, so what the descriptor has there must not name a file.
+func (r *reading) addComponent(at place, signed form) error {
+	c := signed.of.component
+	if err := cmp.Or(limit.CheckPath(at.path), r.budget.spend(len(at.path)+len(c.stored))); err != nil {
+		return err
+	}
 	for _, list := range []struct {
 		folder   string
 		elements []element
 		add      func(place, element) error
-	}{{"resources", c.resources, r.addResource}, {"sources", c.sources, r.addSource}, {"references", c.references, r.addReference}} {
+	}{{"resources", signed.of.defaulted(), r.addResource}, {"sources", c.sources, r.addSource}, {"references", c.references, r.addReference}} {
 		names, err := fileNames(list.elements)
 		if err != nil {
 			return fmt.Errorf("%s: %w", c.id(), err)
@@ -54,13 +60,14 @@ func (r *reading) addComponent(at place, c *component) error {
 func (r *reading) content(e element) *claim.File {
 	reference, isLocal := e.Access.local()
 	switch {
-	case e.Access.isNone():
+	// With "none/v1" a digest is still signed, so the report must say that its content is not here.
+	case e.Access.isNone(), e.Digest == nil && strings.EqualFold(e.Access.kind(), "none"):
 		return nil
 	case !isLocal:
 		where := cmp.Or(e.Access.text("imageReference"), e.Access.text("url"), e.Access.text("repoUrl"), e.Access.text("type"), "nowhere")
 		return &claim.File{URI: where, Problem: "it is not in the archive; its access, which is not signed, is " + where}
 	}
-	f := &claim.File{Source: r.joined(reference), Executable: e.Type == "executable"}
+	f := &claim.File{Source: r.find(reference), Executable: e.Type == "executable"}
 	if f.Source == nil {
 		f.Problem = fmt.Sprintf("its blob %s is not in the archive", reference)
 	}
@@ -94,8 +101,8 @@ func (r *reading) addResource(at place, e element) error {
 	case "ociArtifactDigest/v1", "ociArtefactDigest/v1":
 		return r.addArtifact(at, e, f)
 	case "genericBlobDigest/v1":
-		if isManifestType(e.Access.text("mediaType")) {
-			return r.addLayout(at, e, f, r.blobs)
+		if isOCIType(e.Access.text("mediaType")) {
+			return r.addGeneric(at, e, f)
 		}
 	default:
 		f.Problem = fmt.Sprintf("its digest is made by the unknown method %q", e.Digest.NormalisationAlgorithm)
@@ -103,7 +110,8 @@ func (r *reading) addResource(at place, e element) error {
 	return r.add(at, f)
 }
 
-func isManifestType(mediaType string) bool {
-	return strings.HasSuffix(mediaType, "+json") && (strings.HasPrefix(mediaType, "application/vnd.oci.image.manifest.") ||
-		strings.HasPrefix(mediaType, "application/vnd.oci.image.index.") || strings.HasPrefix(mediaType, "application/vnd.docker.distribution.manifest."))
+// isOCIType reports whether a media type is that of a manifest, an index or an artifact set.
+func isOCIType(mediaType string) bool {
+	return strings.HasPrefix(mediaType, "application/vnd.oci.image.manifest.") ||
+		strings.HasPrefix(mediaType, "application/vnd.oci.image.index.") || strings.HasPrefix(mediaType, "application/vnd.docker.distribution.manifest.")
 }

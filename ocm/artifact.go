@@ -1,0 +1,68 @@
+package ocm
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+)
+
+// An artifactSet is a tar of an OCI artifact's blobs, or the reason why it is not one.
+type artifactSet struct {
+	blobs
+	parts []*archive.Member
+	err   error
+}
+
+// setOf lists the tar that holds a resource. That inflates it, so no blob is listed twice.
+func (r *reading) setOf(e element, stored claim.Source) (blobs, error) {
+	reference, _ := e.Access.local()
+	set := &artifactSet{blobs: blobs{budget: r.budget}, parts: r.parts(reference)}
+	if known := r.sets[set.parts[0]]; known != nil && slices.Equal(known.parts, set.parts) {
+		return known.blobs, known.err
+	}
+	for _, part := range set.parts {
+		if r.sets[part] != nil {
+			set.err = fault.Damagef("the blob %s is used twice as a part of one", part.Name)
+			return blobs{}, set.err
+		}
+		r.sets[part] = set
+	}
+	set.Archive, set.err = archive.ReadTar(stored, stored.Size(), &r.cache)
+	return set.blobs, set.err
+}
+
+// addArtifact adds a resource whose signed digest is that of an OCI manifest. The
+// tar around it is not signed, so only the blobs that the manifest leads to are shown.
+func (r *reading) addArtifact(at place, e element, stored *claim.File) error {
+	if !archive.IsTar(stored.Source) {
+		return r.addLayout(at, e, stored, r.blobs) // the manifest itself, with its layers beside it
+	}
+	set, err := r.setOf(e, stored.Source)
+	if fault.IsDamage(err) {
+		stored.Digests, stored.Problem = nil, "its OCI artifact cannot be read: "+err.Error()
+		return r.add(at, stored)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", at.path, err)
+	}
+	stored.Source = set.find(ociDigest(*e.Digest))
+	return r.addLayout(at, e, stored, set)
+}
+
+// addGeneric adds an OCI artifact whose digest does not say what it is of. The new
+// ocm command signs a manifest so, and the classic one packs that into a tar when
+// it copies it. Or the digest is that of the whole tar, which is then a plain file.
+func (r *reading) addGeneric(at place, e element, stored *claim.File) error {
+	if !archive.IsTar(stored.Source) {
+		if strings.HasSuffix(e.Access.text("mediaType"), "+json") {
+			return r.addLayout(at, e, stored, r.blobs)
+		}
+	} else if set, err := r.setOf(e, stored.Source); err == nil && set.member(ociDigest(*e.Digest)) != nil {
+		return r.addArtifact(at, e, stored)
+	}
+	return r.add(at, stored)
+}

@@ -1,0 +1,153 @@
+package ocm
+
+import (
+	"archive/tar"
+	"fmt"
+	"io/fs"
+	"maps"
+	"strings"
+	"testing"
+
+	"github.com/csarfs/csarfs/internal/limit"
+	kit "github.com/csarfs/csarfs/internal/testkit"
+)
+
+// Here v2 overwrites an identity, and then gives the bytes that were signed as v3.
+func TestAnUnsignedIdentityNamesNoFile(t *testing.T) {
+	signer, trust := signerAndTrust(t)
+	c := kit.NewComponent("app", nil)
+	for _, version := range []string{"1", "2"} {
+		maps.Copy(c.AddResource("a", version), kit.Object{"version": version, "extraIdentity": kit.Object{"version": version}})
+	}
+	c.Sign(t, signer)
+	c.Resources[0]["extraIdentity"] = kit.Object{"version": "2"}
+	p := open(t, c.Archive().Replace(descriptorName, normV3, normV2).Folder(t), trust)
+	for _, version := range []string{"1", "2"} {
+		got, err := fs.ReadFile(p, "resources/a@version="+version)
+		kit.Check(t, err)
+		kit.Equal(t, "content", string(got), version)
+	}
+}
+
+func TestUncommonArchives(t *testing.T) {
+	signer, trust := signerAndTrust(t)
+	const setType = "application/vnd.oci.image.manifest.v1+tar+gzip"
+	image := func(mediaType string, edit func(kit.Files) kit.Files) func(*kit.Component) {
+		return func(c *kit.Component) {
+			c.AddImage("a", "layer", edit)
+			c.Resources[0]["digest"].(kit.Object)["normalisationAlgorithm"] = "genericBlobDigest/v1"
+			c.Resources[0]["access"].(kit.Object)["mediaType"] = mediaType
+		}
+	}
+	changed := func(set kit.Files) kit.Files { return set.With("blobs/sha256."+kit.SHA256("layer"), "LAYER") }
+	const aroundLayer = "resources/a/blobs trusted, resources/a/blobs trusted, resources/a/index.json trusted, resources/a/oci-layout trusted"
+	for name, c := range map[string]struct {
+		build func(*kit.Component)
+		want  string
+	}{
+		"a manifest packed after signing": {image(setType, same), "true, resources/a/blobs trusted, " + aroundLayer},
+		"the same under its old type":     {image(ociManifestType, same), "true, resources/a/blobs trusted, " + aroundLayer},
+		"the same with another layer":     {image(setType, changed), "false, resources/a/blobs failed, " + aroundLayer},
+		"a set that is signed whole": {func(c *kit.Component) {
+			c.AddResource("a", kit.Files{"index.json": "{}"}.Tar())["access"].(kit.Object)["mediaType"] = setType
+		}, "true, resources/a trusted"},
+		"a version in one identity only": {func(c *kit.Component) {
+			c.AddResource("a", "1")
+			c.AddResource("a", "2")["extraIdentity"] = kit.Object{"version": "1.0.0"}
+		}, "true, resources/a trusted, resources/a@version=1.0.0 trusted"},
+		"none with a version": {func(c *kit.Component) {
+			c.Resources = []kit.Object{{"name": "a", "version": "1", "type": "t", "relation": "external", "access": kit.Object{"type": "none/v1"}}}
+		}, "true"},
+	} {
+		component := kit.NewComponent("app", nil)
+		c.build(component)
+		component.Sign(t, signer)
+		kit.Equal(t, name, outline(verify(t, kit.CTF(component).Folder(t), trust)), c.want)
+	}
+}
+
+func TestAliasesAreNotVersions(t *testing.T) {
+	files := kit.CTF(kit.NewComponent("app", nil))
+	_, entry, _ := strings.Cut(files[indexName], "[")
+	entry, _, _ = strings.Cut(entry, "]")
+	for _, alias := range []string{"latest", "sha256-" + kit.SHA256("")} {
+		files = files.Replace(indexName, "[", "["+strings.Replace(entry, "1.0.0", alias, 1)+",")
+	}
+	kit.Equal(t, "version", open(t, files.Folder(t), anything).Info().Version, "1.0.0")
+}
+
+func TestRepeatsAreBounded(t *testing.T) {
+	defer func(whole limit.Limit) { limitTree = whole }(limitTree)
+	limitTree.Max = 1 << 20
+	large := strings.Repeat("x", 64<<10)
+	doubling := func(levels int, edit func(*kit.Component)) kit.Files {
+		all := chain(levels, 2)
+		for _, c := range all {
+			edit(c)
+		}
+		return kit.CTF(all...)
+	}
+	single := func(times int, edit func(c *kit.Component, name string)) kit.Files {
+		c := kit.NewComponent("app", nil)
+		for i := range times {
+			edit(c, fmt.Sprint(i))
+		}
+		return c.Archive()
+	}
+	parts := func(n int) func(*kit.Component, string) {
+		return func(c *kit.Component, name string) {
+			c.AddResource(name, large)["access"].(kit.Object)["localReference"] = strings.Repeat(",x", n)[1:]
+			c.Blobs["blobs/x"] = large
+		}
+	}
+	for name, files := range map[string]kit.Files{
+		"descriptors": doubling(4, func(c *kit.Component) { c.AddResource("a", "")["type"] = large }),
+		"paths": doubling(8, func(c *kit.Component) {
+			for i, reference := range c.References {
+				reference["name"] = fmt.Sprint(i, large[:250])
+			}
+		}),
+		"manifests": single(20, func(c *kit.Component, name string) {
+			c.AddResource(name, large)["digest"] = kit.Digest("ociArtifactDigest/v1", large)
+		}),
+		"parts": single(1, parts(freeUses+20)),
+		"blobs": single(freeUses+20, parts(1)),
+		"nested digests": single(20, func(c *kit.Component, name string) {
+			delete(c.Refer(name, kit.NewComponent("lib", nil)), "digest")
+		}).Replace(descriptorName, "{", `{"nestedDigests":[{"name":"lib","version":"1.0.0","digest":{"value":"`+large+`"}}],`),
+	} {
+		t.Run(name, func(t *testing.T) {
+			_, err := Open(files.Folder(t), anything)
+			kit.Fails(t, err, limitTree.Name)
+		})
+	}
+	open(t, single(freeUses, parts(1)).Folder(t), anything)
+
+	_, err := Open(kit.NewComponent(large, nil).Archive().Folder(t), anything)
+	kit.Fails(t, err, "longer than 1024 bytes")
+}
+
+func TestAnArtifactSetIsListedOnce(t *testing.T) {
+	c := kit.NewComponent("app", nil)
+	for _, name := range []string{"a", "b", "c"} {
+		c.AddImage(name, "layer", same)
+	}
+	access := func(i int) kit.Object { return c.Resources[i]["access"].(kit.Object) }
+	set := access(0)["localReference"].(string)
+	access(1)["localReference"], access(2)["localReference"] = strings.Replace(set, ":", ".", 1), set+","+set
+	got := outline(verify(t, c.Archive().Folder(t), anything))
+	kit.Contains(t, got, "resources/a/index.json intact", "resources/b/index.json intact", "resources/c failed")
+}
+
+// A sparse member takes no room, so a few can add up to more than an int64 holds.
+func TestPartsOfAnySize(t *testing.T) {
+	c := kit.NewComponent("app", nil)
+	c.AddResource("a", "x")["access"] = kit.Object{"type": "localBlob", "localReference": "x,x,x"}
+	// archive/tar drops the sparse records, so they are written under other names.
+	var sparse strings.Builder
+	records := map[string]string{"GNX.sparse.major": "0", "GNX.sparse.minor": "1", "GNX.sparse.numblocks": "0", "GNX.sparse.size": fmt.Sprint(int64(1) << 62)}
+	kit.Check(t, tar.NewWriter(&sparse).WriteHeader(&tar.Header{Name: "blobs/x", PAXRecords: records}))
+	report := verify(t, kit.Write(t, "a.tar", strings.ReplaceAll(sparse.String(), "GNX", "GNU")+c.Archive().Tar()), anything)
+	kit.Contains(t, report.Files[0].Reason, "sparse")
+	kit.Equal(t, "size", report.Files[0].Size, 1<<62)
+}
