@@ -20,6 +20,7 @@ const (
 	hintTrust     = "get the maker's root certificate by a route you trust, and add --trust ROOT.pem"
 	hintOtherRoot = "if you know this signer, get its root certificate by a route you trust, and add --trust ROOT.pem"
 	hintNoKey     = "if you have the signer's certificate or public key, add --trust FILE"
+	hintOtherKind = "ask the package's maker for a signature that csarfs can check; without --trust, it goes by digests alone"
 	hintPin       = "to pin the signer's own certificate, add --trust SIGNER.pem"
 	hintResign    = "ask the package's maker to sign it again with a sound certificate"
 	hintFreshCopy = "do not use this copy; get the package again from its maker"

@@ -81,8 +81,11 @@ func (j *judge) signer(signer claim.Signer, over *scan) SignatureReport {
 }
 
 func notCorrect(err error) SignatureReport {
-	if claim.IsUnverifiable(err) {
+	switch {
+	case errors.As(err, new(claim.NoKey)):
 		return SignatureReport{State: Unverifiable, Reason: err.Error(), Hint: hintNoKey}
+	case claim.IsUnverifiable(err):
+		return SignatureReport{State: Unverifiable, Reason: err.Error(), Hint: hintOtherKind}
 	}
 	return SignatureReport{State: Invalid, Reason: err.Error(), Hint: hintFreshCopy}
 }

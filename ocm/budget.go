@@ -5,8 +5,6 @@ import (
 	"github.com/csarfs/csarfs/internal/limit"
 )
 
-var limitTree = limit.Limit{Max: 256 << 20, Name: "256 MiB for the descriptors, manifests, paths and repeated blobs of an OCM tree"}
-
 // freeUses lets images share a layer, and components a file, at no cost.
 const freeUses = 1000
 
@@ -19,7 +17,7 @@ type budget struct {
 
 func (b *budget) spend(bytes int) error {
 	b.spent += int64(bytes)
-	return limitTree.Check(b.spent)
+	return limit.ComponentTree.Check(b.spent)
 }
 
 // use counts one use of a blob, and reports whether the budget still holds.
@@ -29,7 +27,7 @@ func (b *budget) use(blob *archive.Member) bool {
 		b.uses = map[*archive.Member]int{}
 	}
 	if b.uses[blob]++; b.uses[blob] > freeUses {
-		b.spent += min(blob.Size(), limitTree.Max)
+		b.spent += min(blob.Size(), limit.ComponentTree.Max)
 	}
 	return b.spend(bookkeeping) == nil
 }

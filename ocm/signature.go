@@ -70,7 +70,7 @@ func (s signature) Verify(content claim.Content, given *pki.Index) ([]claim.Iden
 		}
 	}
 	if len(identities) == 0 {
-		return nil, claim.Unverifiable("it names no key, and none in --trust fits it")
+		return nil, claim.NoKey("it names no key, and none in --trust fits it")
 	}
 	return identities, nil
 }

@@ -77,8 +77,8 @@ func TestAliasesAreNotVersions(t *testing.T) {
 }
 
 func TestRepeatsAreBounded(t *testing.T) {
-	defer func(whole limit.Limit) { limitTree = whole }(limitTree)
-	limitTree.Max = 1 << 20
+	defer func(whole limit.Limit) { limit.ComponentTree = whole }(limit.ComponentTree)
+	limit.ComponentTree.Max = 1 << 20
 	large := strings.Repeat("x", 64<<10)
 	doubling := func(levels int, edit func(*kit.Component)) kit.Files {
 		all := chain(levels, 2)
@@ -118,7 +118,7 @@ func TestRepeatsAreBounded(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, err := Open(files.Folder(t), anything)
-			kit.Fails(t, err, limitTree.Name)
+			kit.Fails(t, err, limit.ComponentTree.Name)
 		})
 	}
 	open(t, single(freeUses, parts(1)).Folder(t), anything)

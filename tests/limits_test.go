@@ -79,6 +79,7 @@ func TestLimitsAndAmbiguities(t *testing.T) {
 		{"6,000,000 lines", with(kit.Meta, long("a:\n", 80<<20))},
 		{"16 MiB for a descriptor", with(kit.Entry, long("\n", 16<<20+1))},
 		{"16 MiB for a descriptor", func() string { return kit.Files{"component-descriptor.yaml": long("\n", 16<<20+1)()}.Tar() }},
+		{"2,000,000 values", with(kit.Entry, func() string { return "a: [" + strings.Repeat("0,", 8_000_000) + "]" })},
 		{"YAML aliases", with(kit.Entry, func() string { return aliases(30) })},
 		{"YAML aliases", func() string { return kit.Files{"component-descriptor.yaml": aliases(30)}.Tar() }},
 		{"64 MiB for a signature", with(kit.Script+".sig.cms", long("0", 64<<20+1))},

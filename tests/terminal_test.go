@@ -60,6 +60,15 @@ func TestEachVerdictSaysWhatToDoNext(t *testing.T) {
 	csarfs(t, "verify", "-v", v.trust, "good").exits(0, kit.VNF().Names()...)
 }
 
+func TestHintsOnOCMSignatures(t *testing.T) {
+	component, other := kit.NewComponent("example.org/app", kit.Files{"a": "b"}), kit.NewRoot(t, "other")
+	signature := component.Sign(t, other.Issue(t, "OCM", kit.RSA))
+	csarfs(t, "verify", component.Archive().Folder(t)).exits(0, "NOT TRUSTED", "add --trust FILE")
+	signature["algorithm"] = "sigstore"
+	csarfs(t, "verify", "--trust", other.Cert, "--fetch=example.org", component.Archive().Folder(t)).
+		exits(1, "sigstore", "a signature that csarfs can check", "--fetch have no effect")
+}
+
 func TestProgressShowsOnlyOnATerminal(t *testing.T) {
 	pkg := kit.VNF().With("image", strings.Repeat("0", 512<<20)).Digested().Save(t)
 	_, wait := onTerminal(t, "A=", "verify", pkg)

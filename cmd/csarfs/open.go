@@ -75,6 +75,9 @@ func (o *opener) prepare() (err error) {
 // open tells the format by content.
 func (o *opener) open(name string) (*integrity.Package, error) {
 	if ocm.Recognise(name) {
+		if o.Key != nil || o.External != "" || len(o.Fetch) > 0 {
+			warn(name + " is an OCM archive, on which --key, --external and --fetch have no effect")
+		}
 		return ocm.Open(name, ocm.Options{Policy: o.Policy, Component: o.component})
 	}
 	if o.component != "" {

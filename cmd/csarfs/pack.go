@@ -63,8 +63,7 @@ func (p *packer) run(dir string) (err error) {
 	if p.Key, err = p.loadKey(); err != nil {
 		return err
 	}
-	p.Progress = progressBar(p.quiet)
-	p.Notice = func(message string) { fmt.Fprintln(os.Stderr, "csarfs: warning:", text.Escape(message)) }
+	p.Progress, p.Notice = progressBar(p.quiet), warn
 
 	ctx, stop := signal.NotifyContext(context.Background(), stopSignals...)
 	defer stop()

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"sync"
 	"time"
@@ -66,6 +67,8 @@ func newBar(label string, total int64) *progressbar.ProgressBar {
 		progressbar.OptionShowBytes(true), progressbar.OptionUseIECUnits(true), progressbar.OptionSetWidth(16),
 		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 }
+
+func warn(message string) { fmt.Fprintln(os.Stderr, "csarfs: warning:", text.Escape(message)) }
 
 // write prints to standard output. A report that did not arrive must not pass for success.
 func write[T string | []byte](content T) error {

@@ -62,5 +62,12 @@ type unverifiable struct{ error }
 // Unverifiable reports a signature that can be called neither right nor wrong.
 func Unverifiable(format string, args ...any) error { return unverifiable{fmt.Errorf(format, args...)} }
 
-// IsUnverifiable reports whether err came from Unverifiable.
-func IsUnverifiable(err error) bool { return errors.As(err, new(unverifiable)) }
+// NoKey is an Unverifiable that the user could mend, by giving the signer's key.
+type NoKey string
+
+func (n NoKey) Error() string { return string(n) }
+
+// IsUnverifiable reports whether err came from Unverifiable, or is a NoKey.
+func IsUnverifiable(err error) bool {
+	return errors.As(err, new(unverifiable)) || errors.As(err, new(NoKey))
+}

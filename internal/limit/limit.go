@@ -21,6 +21,7 @@ var (
 	ManifestLines  = Limit{6_000_000, "6,000,000 lines with text in a manifest or TOSCA.meta"}
 	Descriptor     = Limit{16 << 20, "16 MiB for a descriptor"}
 	Aliases        = Limit{16 << 20, "16 MiB that YAML aliases may add"}
+	Values         = Limit{2_000_000, "2,000,000 values in a descriptor"}
 	Signature      = Limit{64 << 20, "64 MiB for a signature or certificate file"}
 	Signers        = Limit{1000, "1,000 signers, signed attributes or recipients"}
 	ASN1Depth      = Limit{32, "32 levels of ASN.1 nesting"}
@@ -29,6 +30,7 @@ var (
 	PathDepth      = Limit{256, "256 folders in a path"}
 	Wrappers       = Limit{1, "one wrapper"}
 	ReferenceDepth = Limit{64, "64 levels of references"}
+	ComponentTree  = Limit{256 << 20, "256 MiB for the descriptors, manifests, paths and repeated blobs of an OCM tree"}
 	GCM            = Limit{256 << 20, "256 MiB for an AES-GCM artifact"}
 )
 

@@ -8,6 +8,7 @@ import (
 	"iter"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"gopkg.in/yaml.v3"
 
@@ -22,7 +23,11 @@ type Node struct{ n *yaml.Node }
 // Parse returns the first document in data, and whether another follows. Its
 // aliases are seen to expand within the limit before anything follows one.
 func Parse(data []byte) (root Node, more bool, err error) {
-	decoder := yaml.NewDecoder(bytes.NewReader(text.Decode(data)))
+	data = text.Decode(data)
+	if err := limit.Values.Check(countMarks(data)); err != nil {
+		return Node{}, false, err
+	}
+	decoder := yaml.NewDecoder(bytes.NewReader(data))
 	var document, next yaml.Node
 	if err := decoder.Decode(&document); err != nil && !errors.Is(err, io.EOF) {
 		return Node{}, false, fault.Damagef("it is not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
@@ -35,6 +40,22 @@ func Parse(data []byte) (root Node, more bool, err error) {
 	err = decoder.Decode(&next)
 	more = !errors.Is(err, io.EOF) && (err != nil || next.Content[0].Tag != "!!null")
 	return Node{document.Content[0]}, more, limit.Aliases.Check(e.added)
+}
+
+// countMarks counts the punctuation that can start a value, before parsing: the
+// parser takes a hundred times the size of a short value in memory.
+func countMarks(data []byte) (marks int64) {
+	for i, c := range data {
+		switch c {
+		case ',', '[', '{', ':', '?':
+			marks++
+		case '-':
+			if i+1 < len(data) && (data[i+1] <= ' ' || data[i+1] >= utf8.RuneSelf) {
+				marks++
+			}
+		}
+	}
+	return marks
 }
 
 type expansion struct {
