@@ -23,7 +23,7 @@ demo: build
 
 # With -v, go test says what it skipped and why; the rest of that is left out.
 test:
-	@bash -o pipefail -c "go test -race -count=1 -timeout 40m -v ./... | grep -Ev '^ *(=== |--- PASS|PASS$$|\? )|\[rapid\] OK'"
+	@bash -o pipefail -c "go test -race -count=1 -timeout 40m -v ./... | grep --line-buffered -Ev '^ *(=== |--- PASS|PASS$$|\? )|\[rapid\] OK'"
 
 lint:
 	go vet ./...

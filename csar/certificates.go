@@ -25,8 +25,12 @@ type certificates struct {
 func (c *certificates) index() *pki.Index {
 	c.once.Do(func() {
 		c.all = pki.NewIndex()
+		read := map[*claim.File]bool{}
 		for _, f := range c.files {
-			c.all.Add(readCertificates(f)...)
+			if !read[f] {
+				read[f] = true
+				c.all.Add(readCertificates(f)...)
+			}
 		}
 	})
 	return c.all
@@ -41,18 +45,16 @@ func readCertificates(f *claim.File) []*x509.Certificate {
 	return cms.Certificates(data)
 }
 
-// parser returns a function that reads the signature in a file. Its certificate
-// is sought in own before the rest of the package is read for it.
-func (c *certificates) parser(file *claim.File, own ...*claim.File) func() ([]claim.Signer, error) {
-	return func() ([]claim.Signer, error) {
-		data, err := claim.ReadAll(file.Source, limit.Signature)
-		if err != nil {
-			return nil, err
-		}
-		return c.signers(data, own...)
+// signersIn reads the signature in a file.
+func (c *certificates) signersIn(file *claim.File) ([]claim.Signer, error) {
+	data, err := claim.ReadAll(file.Source, limit.Signature)
+	if err != nil {
+		return nil, err
 	}
+	return c.signers(data)
 }
 
+// signers seeks a certificate in own before the rest of the package is read for it.
 func (c *certificates) signers(signature []byte, own ...*claim.File) ([]claim.Signer, error) {
 	parsed, err := cms.Parse(signature)
 	if err != nil {

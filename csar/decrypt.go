@@ -50,7 +50,11 @@ func (r *reading) plainSiblings() *plainFiles {
 			}
 			return source, err
 		}
-		plain.files = append(plain.files, &claim.File{Path: name, InMeta: f.InMeta, ModTime: f.ModTime, Private: true, From: f, Derive: decrypt})
+		sibling := &claim.File{Path: name, InMeta: f.InMeta, ModTime: f.ModTime, Private: true, From: f, Derive: decrypt, Digests: r.plainDigests[f]}
+		if listed := r.byAbsent[name]; listed != nil && !f.InMeta {
+			sibling.Replaces, sibling.Signatures, sibling.Digests = listed, listed.Signatures, append(sibling.Digests, listed.Digests...)
+		}
+		plain.files = append(plain.files, sibling)
 	}
 	return plain
 }

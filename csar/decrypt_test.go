@@ -41,3 +41,22 @@ func TestEncryptedArtifacts(t *testing.T) {
 	_, err = Open(files.Save(t), options)
 	kit.Fails(t, err, "ours.enc.cms: wrong key")
 }
+
+func TestPlainTextMustHaveItsOwnDigests(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	us := root.Issue(t, "us", kit.RSA)
+	options := under(root)
+	options.Key, options.Policy.Allow = keyOf(t, us), []string{"*.enc.cms"}
+	vnf := kit.VNF()
+	inManifest := vnf.With("x", "good").Digested().Signed(t, signer).Without("x")
+	inDescriptor := vnf.With(kit.Entry, vnf[kit.Entry]+"    V: {artifacts: {a: {file: x, checksum: "+kit.SHA256("good")+"}}}\n").Digested().Signed(t, signer)
+	for _, files := range []kit.Files{inManifest, inDescriptor} {
+		good := verify(t, files.With("x.enc.cms", us.Encrypt(t, "good", "-outform", "SMIME", "-to", "us")), options)
+		kit.Equal(t, "ok", good.OK && fileIn(good, "x").Served, true)
+		evil := fileIn(verify(t, files.With("x.enc.cms", us.Encrypt(t, "evil")), options), "x")
+		kit.Equal(t, "state", evil.State, integrity.Failed)
+		kit.Equal(t, "a digest of the plain text", evil.Actual, "")
+	}
+	options.Policy.Allow = nil
+	kit.Equal(t, "with its origin refused", fileIn(verify(t, inManifest.With("x.enc.cms", us.Encrypt(t, "good")), options), "x").State, integrity.Missing)
+}

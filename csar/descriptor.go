@@ -1,7 +1,6 @@
 package csar
 
 import (
-	"cmp"
 	"fmt"
 	"path"
 	"regexp"
@@ -25,12 +24,6 @@ type descriptor struct {
 	images   []image
 	// identity holds the properties of the node that is the VNF, PNF or NS itself.
 	identity map[kind]manifest.Fields
-}
-
-// An image is an artifact for which a descriptor gives a checksum.
-type image struct {
-	file   manifest.Field
-	digest claim.Digest
 }
 
 // readDescriptors reads the entry file, the Other-Definitions, and all that they import.
@@ -161,51 +154,6 @@ func (d *descriptor) identify(properties manifest.Fields) {
 			d.identity[k] = properties
 		}
 	}
-}
-
-// readImages knows the three places that versions of SOL001 and TOSCA give a checksum.
-func (d *descriptor) readImages(node yamlnode.Node) {
-	ofNode, artifacts := node.Get("properties", "sw_image_data", "checksum"), node.Get("artifacts")
-	alone := len(fieldsOf(artifacts)) == 1
-	for name, artifact := range artifacts.Pairs() {
-		checksums := []yamlnode.Node{artifact.Get("properties", "checksum"), artifact.Get("checksum")}
-		if artifactType := artifact.Get("type").Text(); strings.Contains(artifactType, "SwImage") || artifactType == "" && (alone || name == "sw_image") {
-			checksums = append(checksums, ofNode)
-		}
-		for _, checksum := range checksums {
-			digest := claim.Digest{
-				Algorithm: cmp.Or(checksum.Get("algorithm").Text(), artifact.Get("checksum_algorithm").Text()),
-				Value:     cmp.Or(checksum.Get("hash").Text(), checksum.Text()), In: d.file,
-			}
-			if file := localFile(artifact); file.Value != "" && digest.Value != "" {
-				d.images = append(d.images, image{file, digest})
-			}
-		}
-	}
-}
-
-// claimImages lets a descriptor's checksum be the digest of an image that has no other.
-func (r *reading) claimImages() error {
-	for _, d := range r.descriptors {
-		for _, image := range d.images {
-			f := r.imageFile(d, image)
-			if f != nil && (len(f.Digests) == 0 || f.Digests[0].In != r.manifestFile && f.Digests[0].In != r.metaFile) {
-				f.Digests = append(f.Digests, image.digest)
-			}
-		}
-	}
-	return limit.Members.Check(int64(len(r.present) + len(r.absent)))
-}
-
-// imageFile returns nil for an image that is here encrypted: its checksum is of the plain text.
-func (r *reading) imageFile(d *descriptor, image image) *claim.File {
-	if f := cmp.Or(r.findFrom(d, image.file), r.byAbsent[tidy(image.file.Value)]); f != nil {
-		return f
-	}
-	if r.findFrom(d, manifest.Field{Value: image.file.Value + encryptedExtension}) != nil {
-		return nil
-	}
-	return r.named(manifest.Field{Value: d.beside(image.file)})
 }
 
 // identity returns the properties of the package's own node, and the file they are in.

@@ -12,7 +12,7 @@ import (
 
 func lacksCertificate(signers []claim.Signer) bool {
 	return slices.ContainsFunc(signers, func(signer claim.Signer) bool {
-		if wrapped, ok := signer.(perhapsAnothers); ok {
+		for wrapped, ok := signer.(doubted); ok; wrapped, ok = signer.(doubted) {
 			signer = wrapped.Signer
 		}
 		return !cms.HasCertificate(signer)

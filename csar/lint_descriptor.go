@@ -15,7 +15,7 @@ func (l *linter) checkDescriptors() {
 			}
 		}
 		for _, image := range d.images {
-			if f := l.imageFile(d, image); f != nil && f.Source == nil {
+			if f, _ := l.imageFile(d, image); f.Source == nil {
 				l.flag(ruleFileMissing.citing("4.1.2", "4.1.2.1", ""), at(d.file, image.file), "the image %s is not in the package", image.file.Value)
 			}
 		}

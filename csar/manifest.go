@@ -1,6 +1,7 @@
 package csar
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 
@@ -30,15 +31,18 @@ func (r *reading) readManifest() error {
 		return err
 	}
 	body, block := manifest.Split(data)
-	if block != nil {
-		if body, err = r.judgeManifest(body, block, global); err != nil {
-			return err
-		}
-	}
+	// Parsing comes first so that a text past a limit costs no work on its signature.
 	if r.manifest, err = manifest.Parse(body); err != nil {
 		return fmt.Errorf("%s: %w", f.Path, err)
 	}
-	return nil
+	if block == nil {
+		return nil
+	}
+	signed, err := r.judgeManifest(body, block, global)
+	if err == nil && !bytes.Equal(signed, body) {
+		r.manifest, err = manifest.Parse(signed)
+	}
+	return err
 }
 
 // judgeManifest returns the text to parse: the very form that the signature is

@@ -69,7 +69,8 @@ type reading struct {
 	meta                          *manifest.Meta
 	manifest                      *manifest.Manifest
 	manifestSignature             *claim.Signature
-	descriptors                   []*descriptor // the entry's first
+	descriptors                   []*descriptor                  // the entry's first
+	plainDigests                  map[*claim.File][]claim.Digest // of what encrypted images hold
 	signed                        []signedFile
 	certificates                  *certificates
 

@@ -90,6 +90,16 @@ func TestLayouts(t *testing.T) {
 			inner := f.ZipAs(zip.Store)
 			return kit.Files{"p.bin": inner, "p.sm": signer.Sign(t, inner, "-nocerts", "-outform", "DER"), "p.cert": cert, "README.yaml": ""}.Below("top")
 		}},
+		{"wrapper with extras", "vnf", vnf, func(f kit.Files) kit.Files {
+			bundle := kit.Run(t, "", "openssl", "crl2pkcs7", "-nocrl", "-certfile", signer.Cert)
+			return kit.Files{"p.zip": f.Zip(), "p.cms": signer.Sign(t, f.Zip(), "-nocerts"), "p.p7b": bundle, "p.zip.sig": "PGP", "notes.docx": f.Zip()}
+		}},
+		{"wrapper with other names", "vnf", vnf, func(f kit.Files) kit.Files {
+			return kit.Files{"p.csar": f.Zip(), "signature.cms": signer.Sign(t, f.Zip(), "-nocerts"), "signer.pem": cert, "values.yaml": "a: b"}
+		}},
+		{"wrapper's certificate inside", "vnf", vnf.With("a.cert", cert), func(f kit.Files) kit.Files { return kit.Wrap(t, f.Zip(), signer, "-nocerts") }},
+		{"S/MIME", "vnf", vnf, func(f kit.Files) kit.Files { return kit.Wrap(t, f.Zip(), signer, "-outform", "SMIME") }},
+		{"S/MIME, attached", "vnf", vnf, func(f kit.Files) kit.Files { return kit.Wrap(t, f.Zip(), signer, "-outform", "SMIME", "-nodetach") }},
 		{"snapshot", "snapshot", kit.Snapshot().EachSigned(t, signer).Signed(t, signer), func(f kit.Files) kit.Files { return kit.Wrap(t, f.Zip(), signer) }},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -162,6 +172,12 @@ func TestWhereDigestsComeFrom(t *testing.T) {
 		})
 	}
 
+	// An unsigned TOSCA.meta cannot switch off a signed checksum, and let in another file by the same signer.
+	swapped := inManifest("").With(kit.Entry, vnf[kit.Entry]+vdu(right)).Without(kit.Meta).Digested().Signed(t, signer).
+		With(kit.Meta, inMeta("SHA-256: " + wrong)[kit.Meta], image, "another", image+".sig.cms", signer.Sign(t, "another"))
+	kit.Equal(t, "swapped image", fileIn(verify(t, swapped, under(root)), image).State, integrity.Failed)
+	kit.Equal(t, "status with a placeholder", verify(t, appended(kit.Entry, vdu("to-do")), anything).Status, integrity.Unchecked)
+
 	// A digest is only as trusted as the file that it stands in.
 	unlisted := vnf.Without(kit.Meta).Digested().Signed(t, signer).With(kit.Meta, inMeta("SHA-256: " + right)[kit.Meta], image, bytes)
 	report := verify(t, unlisted, under(root))
@@ -205,6 +221,31 @@ func TestArtifactSignatures(t *testing.T) {
 				kit.Equal(t, "status without the file", verify(t, files, under(root)).Status, integrity.Failed)
 			}
 		})
+	}
+}
+
+func TestASignatureMustBeTheOneThatIsListed(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	files := kit.VNF().With("a.sig.cms", signer.Sign(t, "a")).Digested().Replace(kit.Manifest, "\nSource:", "\nSource: a\n\nSource:").Signed(t, signer)
+	kit.Equal(t, "as signed", fileIn(verify(t, files.With("a", "a"), under(root)), "a").State, integrity.Trusted)
+	kit.Equal(t, "both swapped", fileIn(verify(t, files.With("a", "b", "a.sig.cms", signer.Sign(t, "b")), under(root)), "a").State, integrity.Unchecked)
+}
+
+func TestADetachedManifestSignatureFailsNoOtherFile(t *testing.T) {
+	_, signer := kit.NewPKI(t)
+	files := kit.NSD().Digested()
+	kit.Equal(t, "ok", verify(t, files.With("net.cms", signer.Sign(t, files["net.mf"])), Options{}).OK, true)
+}
+
+func TestAWrongCRCIsAVerdict(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	inner := kit.VNF().Digested().Signed(t, signer).ZipAs(zip.Store)
+	for _, archive := range []string{inner, kit.Wrap(t, inner, signer).ZipAs(zip.Store)} {
+		for _, text := range []string{"vnf_product_name", "Created-By", "descriptor_id"} {
+			report, err := open(t, kit.Write(t, "p.csar", kit.Flip(archive, strings.Index(archive, text))), under(root)).Verify(nil)
+			kit.Check(t, err)
+			kit.Equal(t, "status", report.Status, integrity.Failed)
+		}
 	}
 }
 

@@ -2,15 +2,12 @@ package csar
 
 import (
 	"cmp"
-	"path"
 	"regexp"
 	"slices"
 	"strings"
 	"sync"
 
 	"github.com/csarfs/csarfs/internal/claim"
-	"github.com/csarfs/csarfs/internal/fault"
-	"github.com/csarfs/csarfs/internal/pki"
 	"github.com/csarfs/csarfs/manifest"
 )
 
@@ -36,12 +33,16 @@ func signedName(name string) (string, bool) {
 
 // claimSignatures gives each artifact the signatures that the manifest names and that stand beside it.
 func (r *reading) claimSignatures() error {
-	spokenFor := map[*claim.File]bool{}
+	spokenFor, paired := map[*claim.File]bool{}, map[[2]*claim.File]bool{}
 	for _, entry := range r.manifest.Entries {
+		certificate := r.find(entry.Fields.Get("Certificate"))
 		for _, field := range entry.Fields {
-			if field.Is("Signature") && field.Value != "" {
-				s := signedFile{r.named(entry.Source), r.find(field), r.find(entry.Fields.Get("Certificate")), field}
-				spokenFor[s.signature] = true
+			if !field.Is("Signature") || field.Value == "" {
+				continue
+			}
+			s := signedFile{r.named(entry.Source), r.find(field), certificate, field}
+			if pair := [2]*claim.File{s.artifact, s.signature}; !paired[pair] {
+				paired[pair], spokenFor[s.signature] = true, true
 				r.signed = append(r.signed, s)
 			}
 		}
@@ -57,7 +58,7 @@ func (r *reading) claimSignatures() error {
 	for _, s := range r.signed {
 		artifacts[s.signature]++
 	}
-	shared := map[*claim.File]func() ([]claim.Signer, error){}
+	parsers := map[*claim.File]parser{}
 	for _, s := range r.signed {
 		own := slices.DeleteFunc([]*claim.File{s.signature, s.certificate}, func(f *claim.File) bool { return f == nil })
 		if err := checkSignatureSizes(own); err != nil {
@@ -70,18 +71,15 @@ func (r *reading) claimSignatures() error {
 			r.certificates.files = append(r.certificates.files, s.certificate)
 		}
 		signature := &claim.Signature{Covers: claim.OneFile, Path: s.artifact.Path, Name: s.named.Value}
-		switch {
-		case s.signature == nil:
+		if s.signature == nil {
 			signature.Parse = func() ([]claim.Signer, error) {
 				return nil, claim.Unverifiable("the signature file is not in the archive")
 			}
-		case artifacts[s.signature] == 1:
-			signature.Name, signature.Parse = s.signature.Path, r.siblingParser(s, false)
-		default: // read once, however many files it is offered for
-			if shared[s.signature] == nil {
-				shared[s.signature] = sync.OnceValues(r.siblingParser(s, s.named.Line == 0))
+		} else {
+			if parsers[s.signature] == nil {
+				parsers[s.signature] = r.siblingParser(s, artifacts[s.signature])
 			}
-			signature.Name, signature.Parse = s.signature.Path, shared[s.signature]
+			signature.Name, signature.Parse = s.signature.Path, parsers[s.signature].offeredFor(s.artifact)
 		}
 		if s.signature != nil || s.artifact.Source != nil || s.artifact.URI != "" {
 			s.artifact.Signatures = append(s.artifact.Signatures, signature)
@@ -117,34 +115,4 @@ func (r *reading) findSiblings(spokenFor map[*claim.File]bool) {
 			r.signed = append(r.signed, signedFile{artifact: artifact, signature: signature, certificate: certificate})
 		}
 	}
-}
-
-// siblingParser condemns no file for a signature that may not be meant for it:
-// one whose name fits several files, or one that by its name may be any CMS file.
-func (r *reading) siblingParser(s signedFile, fitsSeveral bool) func() ([]claim.Signer, error) {
-	parse := r.certificates.parser(s.signature, s.certificate)
-	mayBeOther := s.named.Line == 0 && !strings.EqualFold(path.Ext(stem(s.signature.Path)), ".sig")
-	return func() ([]claim.Signer, error) {
-		signers, err := parse()
-		if mayBeOther && fault.IsDamage(err) {
-			return nil, claim.Unverifiable("it is named like a signature, but %w", err)
-		}
-		if mayBeOther && err == nil && len(signers) == 0 {
-			return nil, claim.Unverifiable("it is named like a signature, but holds only certificates")
-		}
-		for i := 0; fitsSeveral && i < len(signers); i++ {
-			signers[i] = perhapsAnothers{signers[i]}
-		}
-		return signers, err
-	}
-}
-
-type perhapsAnothers struct{ claim.Signer }
-
-func (p perhapsAnothers) Verify(content claim.Content, given *pki.Index) ([]claim.Identity, error) {
-	identities, err := p.Signer.Verify(content, given)
-	if err != nil && !claim.IsUnverifiable(err) {
-		return nil, claim.Unverifiable("its name fits several files, and it is not over this one")
-	}
-	return identities, err
 }

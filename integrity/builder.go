@@ -12,7 +12,6 @@ import (
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
-	"github.com/csarfs/csarfs/internal/tree"
 )
 
 // A Builder is how the formats in this module make a Package. The archive may
@@ -34,6 +33,12 @@ func NewBuilder(policy Policy) (*Builder, error) {
 // check sees any others. A file that was not loaded vouches for nothing.
 func (b *Builder) Load(f *claim.File, within limit.Limit) ([]byte, error) {
 	data, err := claim.ReadAll(f.Source, within)
+	if fault.IsDamage(err) {
+		// A wrong CRC fails this one file when it is checked, and leaves the rest to be reported on.
+		if asStored, again := claim.ReadAll(claim.WithoutChecksum(f.Source), within); again == nil {
+			data, err = asStored, nil
+		}
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", f.Path, err)
 	}
@@ -134,55 +139,27 @@ func (p *Package) settleVouchers(b *Builder) error {
 
 // derive gives their bytes to the files that are computed from another's.
 func (p *Package) derive() error {
-	var failed error
-	p.files = slices.DeleteFunc(p.files, func(f *File) bool {
+	leftOut := map[*claim.File]bool{}
+	for _, f := range p.files {
 		c := f.claim
-		if c.Derive == nil || failed != nil {
-			return false
+		if c.Derive == nil {
+			continue
 		}
 		origin, err := p.byClaim[c.From].Open(nil)
 		if err != nil {
-			return false // it stays, without bytes, and is refused as its origin is
-		}
-		if c.Source, err = c.Derive(origin, origin.Size()); fault.IsDamage(err) {
-			p.contents.Notes = append(p.contents.Notes, fmt.Sprintf("%s gives no %s: %v", c.From.Path, path.Base(c.Path), err))
-		} else if err != nil {
-			failed = fmt.Errorf("%s: %w", c.From.Path, err)
-		}
-		return err != nil
-	})
-	return failed
-}
-
-// clearOfReports keeps a package from forging its own report.
-func clearOfReports(name string) string {
-	if top, _, _ := strings.Cut(name, "/"); top == ".verify" || top == ".meta" {
-		return top + "~package" + name[len(top):]
-	}
-	return name
-}
-
-// plant arranges the files that are listed into a tree.
-func (p *Package) plant() error {
-	p.root = tree.New[*File]()
-	for _, f := range p.files {
-		if f.claim.Source == nil && f.claim.From == nil {
+			leftOut[c] = c.Replaces != nil // otherwise it stays, without bytes, and is refused as its origin is
 			continue
 		}
-		if p.root.Add(f.Path(), f) == nil {
-			return fault.Unreadable.Errorf("ask the package's maker to rename one of them", "ambiguous archive: two members would be shown as %q", f.Path())
+		switch c.Source, err = c.Derive(origin, origin.Size()); {
+		case err == nil:
+			leftOut[c.Replaces] = true
+		case fault.IsDamage(err):
+			leftOut[c] = true
+			p.contents.Notes = append(p.contents.Notes, fmt.Sprintf("%s gives no %s: %v", c.From.Path, path.Base(c.Path), err))
+		default:
+			return fmt.Errorf("%s: %w", c.From.Path, err)
 		}
 	}
-	for _, folder := range p.contents.Folders {
-		p.root.Folder(clearOfReports(folder))
-	}
-	// A missing file is listed, so that a loop over its folder stumbles on it.
-	// One whose name cannot be shown is still in the report.
-	for _, f := range p.files {
-		if f.claim.Source == nil && f.expected() && tree.CanHold(f.Path()) {
-			p.root.Add(f.Path(), f)
-		}
-	}
-	p.root.Sort()
+	p.files = slices.DeleteFunc(p.files, func(f *File) bool { return leftOut[f.claim] })
 	return nil
 }

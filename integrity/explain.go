@@ -1,7 +1,6 @@
 package integrity
 
 import (
-	"bytes"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -45,16 +44,14 @@ func hintAllow(path string) string {
 // mismatch also says if other line ends would have matched.
 func mismatch(content *sealed, d claim.Digest) error {
 	const largestText = 4 << 20
-	hash, want, _ := d.Decode()
+	hash, _, _ := d.Decode()
 	why := fmt.Sprintf("its %s digest is not the one in %s", claim.HashName(hash), d.In.Path)
 	if content.size > largestText {
 		return errors.New(why)
 	}
 	data, _ := io.ReadAll(io.NewSectionReader(content, 0, content.size)) // nothing will match a part
 	for name, convert := range map[string]func([]byte) []byte{"LF": text.LF, "CRLF": text.CRLF} {
-		h := hash.New()
-		h.Write(convert(data))
-		if bytes.Equal(h.Sum(nil), want) {
+		if d.Matches(convert(data)) {
 			why += "; it would match with " + name + " line ends, so they were changed after the digest was made"
 		}
 	}

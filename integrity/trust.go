@@ -85,6 +85,9 @@ func (j *judge) explain(who claim.Identity, err error) error {
 		if slices.ContainsFunc(append(who.Intermediates, who.Certificate), signedWithSHA1) {
 			return distrust(hintPin, "the signer's chain is signed with SHA-1, which proves nothing")
 		}
+		if slices.ContainsFunc(append(who.Intermediates, who.Certificate), signedInUnknownWay) {
+			return distrust(hintPin, "the signer's chain is signed in an unsupported way, such as SHA-224, or RSA-PSS with a salt longer than the hash")
+		}
 		return distrust(hintOtherRoot, "the signer does not chain to --trust; its issuer is %q", who.Certificate.Issuer)
 	}
 	return distrust(hintResign, "the signer's chain is not valid: %w", err)
@@ -92,6 +95,10 @@ func (j *judge) explain(who claim.Identity, err error) error {
 
 func signedWithSHA1(cert *x509.Certificate) bool {
 	return !pki.SelfIssued(cert) && (cert.SignatureAlgorithm == x509.SHA1WithRSA || cert.SignatureAlgorithm == x509.ECDSAWithSHA1)
+}
+
+func signedInUnknownWay(cert *x509.Certificate) bool {
+	return !pki.SelfIssued(cert) && cert.SignatureAlgorithm == x509.UnknownSignatureAlgorithm
 }
 
 func day(t time.Time) string { return t.UTC().Format(time.DateOnly) }

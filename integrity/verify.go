@@ -142,6 +142,9 @@ func (f *File) report(v *verdict) FileReport {
 		Path: f.Path(), State: v.state, Served: f.served(v), Size: f.Size(), Reason: v.reason, URI: f.claim.URI,
 		Algorithm: v.digest.algorithm, Expected: v.digest.expected, Actual: v.digest.actual,
 	}
+	if f.claim.Private && r.Actual != r.Expected {
+		r.Actual = "" // other users may read the report
+	}
 	if !r.Served {
 		r.Hint = f.hint(v)
 		r.Excused = v.state == External || v.state == Missing && !f.expected() ||

@@ -5,8 +5,8 @@ import (
 	"encoding/base64"
 	"errors"
 	"iter"
-	"regexp"
 	"slices"
+	"strings"
 
 	"golang.org/x/text/encoding"
 
@@ -57,20 +57,23 @@ func encode(wide encoding.Encoding, data []byte) []byte {
 	return data
 }
 
-var wholeBlock = regexp.MustCompile(`^-----BEGIN (CMS|PKCS7)-----([A-Za-z0-9+/=\s]*)-----END (CMS|PKCS7)-----\s*$`)
-
 // DecodeSignature returns the bytes in the block that Split found. Any other
 // text in or after the block is an error, since nothing signs it.
 func DecodeSignature(signature []byte) ([]byte, error) {
-	parts := wholeBlock.FindSubmatch(text.Decode(signature))
-	if parts == nil || !bytes.Equal(parts[1], parts[3]) {
-		return nil, errors.New("other text stands in or after the signature block, or the block has no end")
+	const blanks = " \t\r\n\f"
+	block := bytes.TrimRight(text.Decode(signature), blanks)
+	for _, begin := range beginLines {
+		digits, begins := bytes.CutPrefix(block, []byte(begin))
+		digits, ends := bytes.CutSuffix(digits, []byte(strings.Replace(begin, "BEGIN", "END", 1)))
+		if !begins || !ends {
+			continue
+		}
+		digits = slices.DeleteFunc(slices.Clone(digits), func(c byte) bool { return c <= ' ' && strings.IndexByte(blanks, c) >= 0 })
+		if der, err := base64.StdEncoding.AppendDecode(nil, digits); err == nil {
+			return der, nil
+		}
 	}
-	der, err := base64.StdEncoding.AppendDecode(nil, bytes.Join(bytes.Fields(parts[2]), nil))
-	if err != nil {
-		return nil, errors.New("the signature block is not valid base64")
-	}
-	return der, nil
+	return nil, errors.New("other text stands in or after the signature block, or the block has no end")
 }
 
 // SignedForms yields the bytes that a signature after body may be over, because

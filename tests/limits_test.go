@@ -67,15 +67,22 @@ func TestLimitsAndAmbiguities(t *testing.T) {
 		return func() string { return zipOf(t, len(names), func(i int) string { return names[i] }) }
 	}
 	nested := strings.Repeat("\x30\x80", 3_000_000) + strings.Repeat("\x00\x00", 3_000_000)
+	nestedPEM := string(pem.EncodeToMemory(&pem.Block{Type: "CMS", Bytes: []byte(nested)}))
 	for _, c := range []struct {
 		cause string
 		make  func() string
 	}{
 		{"1,000,000 members", func() string { return zipOf(t, 1_000_000, strconv.Itoa) }},
 		{"1,000,000 members", with(kit.Manifest, func() string { return repeated(1_000_001, func(i int) string { return fmt.Sprintln("Source:", i) }) })},
+		{"1,000,000 members", with(kit.Manifest, func() string {
+			return repeated(30_000, func(i int) string { return kit.Block(fmt.Sprint(i, strings.Repeat("/a", 250)), "") })
+		})},
 		{"256 MiB for a manifest", with(kit.Manifest, long("\n", 256<<20+1))},
 		{"256 MiB for a manifest", with(kit.Meta, long("\n", 256<<20+1))},
 		{"6,000,000 lines", with(kit.Manifest, long("a:\n", 80<<20))},
+		{"6,000,000 lines", with(kit.Manifest, func() string {
+			return long("a: b\r\n", 6_000_001)() + long("\n", 200<<20)() + v.signer.Sign(t, "other")
+		})},
 		{"6,000,000 lines", with(kit.Meta, long("a:\n", 80<<20))},
 		{"16 MiB for a descriptor", with(kit.Entry, long("\n", 16<<20+1))},
 		{"16 MiB for a descriptor", func() string { return kit.Files{"component-descriptor.yaml": long("\n", 16<<20+1)()}.Tar() }},
@@ -85,7 +92,16 @@ func TestLimitsAndAmbiguities(t *testing.T) {
 		{"64 MiB for a signature", with(kit.Script+".sig.cms", long("0", 64<<20+1))},
 		{"64 MiB for a signature", with("main.cert", long("0", 64<<20+1))},
 		{"ASN.1 nesting", with(kit.Script+".sig.cms", long(nested, 1))},
-		{"ASN.1 nesting", with(kit.Manifest, func() string { return string(pem.EncodeToMemory(&pem.Block{Type: "CMS", Bytes: []byte(nested)})) })},
+		{"ASN.1 nesting", with(kit.Manifest, long(nestedPEM, 1))},
+		{"ASN.1 nesting", with(kit.Script+".sig.cms", func() string { return "text" + long("\n", 40<<20)() + nestedPEM })},
+		{"1,000 signers", func() string {
+			two := v.signer.Sign(t, "x", "-signer", v.root.Cert, "-inkey", v.root.Key)
+			files := vnf.With("two", two)
+			for i := range 1001 {
+				files[fmt.Sprint(i)] = "x"
+			}
+			return files.With(kit.Manifest, repeated(1001, func(i int) string { return fmt.Sprintf("Source: %d\nSignature: two\n", i) })).Zip()
+		}},
 		{"4,096 bytes", named(strings.Repeat(strings.Repeat("x", 99)+"/", 41) + "x")},
 		{"1,024 bytes", named(strings.Repeat("x", 1025))},
 		{"256 folders", named(strings.Repeat("d/", 257) + "x")},
@@ -145,6 +161,17 @@ func TestLargeInputWithinTheLimits(t *testing.T) {
 		},
 		"aliases": func() kit.Files {
 			return v.seal(kit.Entry, vnf[kit.Entry]+"a: &a {b: c}\nlist:\n"+strings.Repeat("- *a\n", 200_000))
+		},
+		"one signature and certificate named often": func() kit.Files {
+			names := repeated(2000, func(i int) string { return fmt.Sprintf("Source: Files/%d\nSignature: s\nCertificate: c\n", i) })
+			return v.seal(append(many(2000, func(name string) []string { return []string{name, "x"} }), "s", signature,
+				"c", kit.Read(t, v.signer.Cert)+strings.Repeat("# text\n", 100_000), kit.Manifest, vnf[kit.Manifest]+names+strings.Repeat("Signature: s\n", 100_000))...)
+		},
+		"artifacts of one node": func() kit.Files {
+			each := func(format string) string {
+				return repeated(50_000, func(i int) string { return fmt.Sprintf(format, i) })
+			}
+			return v.seal(kit.Entry, vnf[kit.Entry]+"    V:\n      properties: {sw_image_data: {checksum: {"+each("k%d: 1, ")+"}}}\n      artifacts: {"+each("a%d: {type: SwImage}, ")+"}\n")
 		},
 		"a thousandfold": func() kit.Files { return v.seal("zeros", strings.Repeat("\x00", 512<<20)) },
 	} {

@@ -64,7 +64,26 @@ func ReadZip(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 			return nil, err
 		}
 	}
-	return a, nil
+	return a, checkSecondNames(a, entries)
+}
+
+// checkSecondNames refuses a Unicode name that is more than a better spelling,
+// since many programs unpack a member under its first name.
+func checkSecondNames(a *Archive, entries []*entry) error {
+	for _, e := range entries {
+		if e.name == e.text {
+			continue
+		}
+		first, _ := CleanName(e.name) // one that is not clean is no member's
+		if second, _ := CleanName(e.text); first != second && (isASCII(second) || a.byName[first] != nil) {
+			return ambiguous("one member is named both %q and %q", e.name, e.text)
+		}
+	}
+	return nil
+}
+
+func isASCII(s string) bool {
+	return !strings.ContainsFunc(s, func(r rune) bool { return r >= utf8.RuneSelf })
 }
 
 func (e *entry) member(r io.ReaderAt, cache *Cache) *Member {
@@ -92,7 +111,7 @@ func (e *entry) member(r io.ReaderAt, cache *Cache) *Member {
 		m.Oddity = "it is a symbolic link"
 	case strings.Contains(e.name, `\`):
 		m.Oddity = "its name has backslashes"
-	case e.flags&flagUTF8 == 0 && strings.ContainsFunc(e.name, func(r rune) bool { return r >= utf8.RuneSelf }):
+	case e.flags&flagUTF8 == 0 && !isASCII(e.name):
 		m.Oddity = "its name is not ASCII and is not marked as UTF-8"
 	}
 	return m

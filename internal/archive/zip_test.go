@@ -60,6 +60,8 @@ func TestAmbiguousZips(t *testing.T) {
 		{"drive", rawZip(t, nil, `C:\b`), "leaves the root"},
 		{"NUL", rawZip(t, nil, "a\x00b"), "NUL"},
 		{"no name", rawZip(t, nil, "."), "no name"},
+		{"second name", rawZip(t, secondName("b"), "a"), "named both"},
+		{"first name is another's", rawZip(t, func(h *zip.FileHeader) { secondName(map[string]string{"a": "é", "é": "è"}[h.Name])(h) }, "a", "é"), "named both"},
 		{"local name", patch(two, localLen, "x"), "disagree on its name"},
 		{"local method", patch(two, 8, "\x08"), "disagree on its compression"},
 		{"local encryption", patch(two, 6, "\x01"), "disagree on its encryption"},
@@ -105,12 +107,16 @@ func TestDamagedMembers(t *testing.T) {
 	}
 }
 
-func TestNameEncodings(t *testing.T) {
-	withUnicodePath := func(h *zip.FileHeader) {
-		h.Extra = append(le.AppendUint32([]byte{0x75, 0x70, 7, 0, 1}, crc32.ChecksumIEEE([]byte(h.Name))), "ж"...)
+// secondName adds Info-ZIP's Unicode Path field.
+func secondName(name string) func(*zip.FileHeader) {
+	return func(h *zip.FileHeader) {
+		h.Extra = append(le.AppendUint32([]byte{0x75, 0x70, byte(5 + len(name)), 0, 1}, crc32.ChecksumIEEE([]byte(h.Name))), name...)
 	}
+}
+
+func TestNameEncodings(t *testing.T) {
 	for want, data := range map[string]string{
-		"café": rawZip(t, nil, "caf\x82"), "né": rawZip(t, nil, "né"), "ж": rawZip(t, withUnicodePath, "?"), "d/f": rawZip(t, nil, `d\f`),
+		"café": rawZip(t, nil, "caf\x82"), "né": rawZip(t, nil, "né"), "ж": rawZip(t, secondName("ж"), "?"), "d/f": rawZip(t, nil, `d\f`),
 	} {
 		a, err := readZip(data)
 		kit.Check(t, err)

@@ -3,6 +3,7 @@ package archive
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"io"
 	"math"
@@ -100,8 +101,10 @@ func (d directory) read(r io.ReaderAt) ([]*entry, error) {
 		if err != nil || string(record[:4]) != centralMagic {
 			return nil, fault.Damagef("the zip directory is damaged after %d entries", len(entries))
 		}
-		entries = append(entries, parseCentral(record, d.prefix))
-		if err := limit.Members.Check(int64(len(entries))); err != nil {
+		e := parseCentral(record, d.prefix)
+		entries = append(entries, e)
+		nameBytes := max(len(e.name), len(e.text)) - len("/")
+		if err := cmp.Or(limit.Members.Check(int64(len(entries))), limit.PathBytes.Check(int64(nameBytes))); err != nil {
 			return nil, err
 		}
 		_, _ = in.Discard(length) // these bytes are buffered

@@ -1,6 +1,7 @@
 package claim
 
 import (
+	"bytes"
 	"crypto"
 	_ "crypto/md5" // weak digests must match too, though they prove nothing
 	_ "crypto/sha1"
@@ -61,4 +62,15 @@ func (d Digest) Decode() (crypto.Hash, []byte, error) {
 		return h, nil, fmt.Errorf("its digest has the wrong length, %d digits", len(d.Value))
 	}
 	return h, sum, nil
+}
+
+// Matches reports whether data has this digest.
+func (d Digest) Matches(data []byte) bool {
+	hash, want, err := d.Decode()
+	if err != nil {
+		return false
+	}
+	h := hash.New()
+	h.Write(data)
+	return bytes.Equal(h.Sum(nil), want)
 }

@@ -58,6 +58,8 @@ type File struct {
 	// Derive, if set, makes Source out of From's verified bytes. If it finds
 	// damage, the file is left out and a note says why.
 	Derive func(verified io.ReaderAt, size int64) (Source, error)
+	// Replaces is a missing file whose claims this one has taken over. It stays missing unless Derive succeeds.
+	Replaces *File
 
 	// Problem says why Source is nil or, if it is not, why the file has failed.
 	Problem string

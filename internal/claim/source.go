@@ -30,6 +30,9 @@ func Section(r io.ReaderAt, offset, size int64) Source {
 	return section{io.NewSectionReader(r, offset, size)}
 }
 
+// WithoutChecksum returns src's bytes even if the container's checksum of them is wrong.
+func WithoutChecksum(src Source) Source { return Section(src, 0, src.Size()) }
+
 // Bytes returns a Source that is held in memory.
 func Bytes(data []byte) Source { return Section(bytes.NewReader(data), 0, int64(len(data))) }
 

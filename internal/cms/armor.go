@@ -9,6 +9,7 @@ import (
 
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/pki"
+	"github.com/csarfs/csarfs/internal/text"
 )
 
 // encoding/pem works in memory, and an envelope may be of any size. Here base64
@@ -21,7 +22,7 @@ const (
 var (
 	errNotEnvelope = fault.Damagef("it is not CMS enveloped data in DER, PEM or S/MIME")
 	// The digits follow a PEM line, or the empty line after S/MIME headers.
-	armorStart = regexp.MustCompile(`(?s)-----BEGIN (CMS|PKCS7)-----|^MIME-Version:.*?\n\r?\n`)
+	armorStart = regexp.MustCompile(`(?ms)-----BEGIN (CMS|PKCS7)-----|^MIME-Version:.*?\n\r?\n`)
 )
 
 // unarmor returns the binary form of an envelope in DER, PEM or S/MIME.
@@ -40,6 +41,18 @@ func unarmor(r io.ReaderAt, size int64) (io.ReaderAt, int64, error) {
 	a := &armored{r: r}
 	decodedSize, err := a.mark(int64(found[1]), size)
 	return a, decodedSize, err
+}
+
+// fromSMIME returns the signature in what openssl cms writes by default, and any other data as it is.
+func fromSMIME(data []byte) []byte {
+	part := max(bytes.LastIndex(data, []byte("pkcs7-signature")), bytes.LastIndex(data, []byte("pkcs7-mime")))
+	if pki.IsBinary(data) || part < 0 || !bytes.Contains(data[:part], []byte("MIME-Version:")) {
+		return data
+	}
+	_, digits, _ := bytes.Cut(text.LF(data[part:]), []byte("\n\n"))
+	digits, _, _ = bytes.Cut(digits, []byte("--"))
+	der, _ := base64.StdEncoding.AppendDecode(nil, digits) // what is cut short will not parse
+	return der
 }
 
 type armored struct {

@@ -59,7 +59,7 @@ type signer struct {
 	signingTime time.Time
 }
 
-// Parse reads a CMS or PKCS#7 signature in PEM, DER or BER.
+// Parse reads a CMS or PKCS#7 signature in PEM, DER, BER or S/MIME.
 func Parse(data []byte) (*Signature, error) {
 	sd, err := parseSignedData(data)
 	if err != nil {
@@ -98,7 +98,7 @@ func Certificates(data []byte) []*x509.Certificate {
 
 func parseSignedData(data []byte) (*signedData, error) {
 	var found [][]byte
-	for block := range pki.Blocks(data) {
+	for block := range pki.Blocks(fromSMIME(data)) {
 		if slices.Contains([]string{"", "CMS", "PKCS7", "PKCS #7 SIGNED DATA"}, block.Type) {
 			found = append(found, block.Bytes)
 		}

@@ -39,7 +39,7 @@ func (v verifier) Verify(content claim.Content, given *pki.Index) ([]claim.Ident
 	find := func(name pki.Name) []*x509.Certificate { return v.find(name, given) }
 	candidates := find(v.name)
 	if len(candidates) == 0 {
-		return nil, claim.NoKey("the signer's certificate is not in the signature, the package or --trust")
+		return nil, claim.NoKey("the signer's certificate is not in the signature, the package or --trust, in a form that csarfs can read")
 	}
 	var identities []claim.Identity
 	for _, cert := range candidates {

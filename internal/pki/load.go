@@ -13,7 +13,6 @@ import (
 	"io"
 	"iter"
 	"os"
-	"regexp"
 	"strings"
 
 	"golang.org/x/crypto/cryptobyte"
@@ -27,11 +26,7 @@ import (
 // maxRSABits bounds the work that checking with a stranger's key can cost.
 const maxRSABits = 16384
 
-var (
-	pemBegin     = []byte("-----BEGIN ")
-	untidyBreaks = regexp.MustCompile(`[ \t]*(\r\n?|\n)[ \t]*`)
-	gluedBlocks  = regexp.MustCompile(`-----\x{feff}?-----BEGIN `)
-)
+var pemBegin = []byte("-----BEGIN ")
 
 // ReadFile reads a file of certificates, keys or lists that the user named. It may be a pipe.
 func ReadFile(name string) ([]byte, error) {
@@ -59,15 +54,25 @@ func Blocks(data []byte) iter.Seq[*pem.Block] {
 			yield(&pem.Block{Bytes: data})
 			return
 		}
-		rest = untidyBreaks.ReplaceAll(bytes.TrimSpace(rest), []byte("\n"))
-		rest = gluedBlocks.ReplaceAll(rest, []byte("-----\n-----BEGIN "))
-		for {
+		for rest = tidyPEM(rest); ; {
 			var block *pem.Block
 			if block, rest = pem.Decode(rest); block == nil || !yield(block) {
 				return
 			}
 		}
 	}
+}
+
+// tidyPEM trims each line, and parts blocks that cat has glued together.
+func tidyPEM(data []byte) []byte {
+	for _, glue := range []string{"", "\ufeff"} {
+		data = bytes.ReplaceAll(data, []byte("-----"+glue+"-----BEGIN "), []byte("-----\n-----BEGIN "))
+	}
+	tidy := make([]byte, 0, len(data)+1)
+	for line := range bytes.FieldsFuncSeq(data, func(r rune) bool { return r == '\r' || r == '\n' }) {
+		tidy = append(append(tidy, bytes.TrimSpace(line)...), '\n')
+	}
+	return tidy
 }
 
 // IsBinary reports whether data starts as an ASN.1 sequence of some size does, and as no text does.
@@ -96,8 +101,8 @@ func ParseCertificates(der []byte) []*x509.Certificate {
 		if err != nil {
 			continue
 		}
-		if cert.PublicKey == nil {
-			cert.PublicKey = pssKey(cert.RawSubjectPublicKeyInfo)
+		if key := pssKey(cert.RawSubjectPublicKeyInfo); cert.PublicKey == nil && key != nil {
+			cert.PublicKey, cert.PublicKeyAlgorithm = key, x509.RSA
 		}
 		if RSABits(cert.PublicKey) <= maxRSABits {
 			all = append(all, cert)
