@@ -21,9 +21,10 @@ build:
 demo: build
 	@scripts/demo.sh bin/csarfs
 
-# With -v, go test says what it skipped and why; the rest of that is left out.
+# go test keeps quiet about skips, so the tests note them in a file.
 test:
-	@bash -o pipefail -c "go test -race -count=1 -timeout 40m -v ./... | grep --line-buffered -Ev '^ *(=== |--- PASS|PASS$$|\? )|\[rapid\] OK'"
+	@export SKIP_LOG=$$(mktemp); go test -race -count=1 -timeout 40m ./...; status=$$?; \
+		cat $$SKIP_LOG; rm $$SKIP_LOG; exit $$status
 
 lint:
 	go vet ./...

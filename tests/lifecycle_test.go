@@ -165,7 +165,8 @@ func TestRun(t *testing.T) {
 func TestABlockedOpenCanBeInterrupted(t *testing.T) {
 	v := newVendor(t)
 	const size = 1 << 30
-	m := mounted(t, v.seal("image", strings.Repeat("0", size)).Save(t), v.trust)
+	pkg, _ := v.packZeros(size)
+	m := mounted(t, pkg, v.trust)
 	cached := func() int64 { return procValue(t, m.pid(), "io", "wchar") } // what the check has handed to the kernel
 	reader := exec.Command("head", "-c1", m.path("image"))
 	kit.Check(t, reader.Start())
@@ -174,5 +175,5 @@ func TestABlockedOpenCanBeInterrupted(t *testing.T) {
 	kit.Fails(t, reader.Wait(), "interrupt")
 	m.serves(kit.Files{kit.Script: kit.VNF()[kit.Script]})
 	kit.Equal(t, "the check is still going on", cached() < size, true)
-	execute(t, "head", "-c1", m.path("image")).exits(0, "0")
+	execute(t, "head", "-c1", m.path("image")).exits(0, kit.Noise(1000)[:1])
 }

@@ -58,7 +58,7 @@ func TestLimitsAndAmbiguities(t *testing.T) {
 	v := newVendor(t)
 	vnf := kit.VNF().Digested()
 	with := func(name string, content func() string) func() string {
-		return func() string { return vnf.With(name, content()).Zip() }
+		return func() string { return vnf.With(name, content()).ZipAs(zip.Store) }
 	}
 	long := func(unit string, count int) func() string {
 		return func() string { return strings.Repeat(unit, count) }
@@ -173,8 +173,9 @@ func TestLargeInputWithinTheLimits(t *testing.T) {
 			}
 			return v.seal(kit.Entry, vnf[kit.Entry]+"    V:\n      properties: {sw_image_data: {checksum: {"+each("k%d: 1, ")+"}}}\n      artifacts: {"+each("a%d: {type: SwImage}, ")+"}\n")
 		},
-		"a thousandfold": func() kit.Files { return v.seal("zeros", strings.Repeat("\x00", 512<<20)) },
 	} {
 		t.Run(name, func(t *testing.T) { capped(t, files().Save(t), v.trust).exits(0, "OK, trusted") })
 	}
+	thousandfold, _ := v.packZeros(512 << 20)
+	capped(t, thousandfold, v.trust).exits(0, "OK, trusted")
 }

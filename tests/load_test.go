@@ -49,15 +49,15 @@ func TestManyReaders(t *testing.T) {
 		before := m.bytesRead()
 		together(func(random *rand.Rand) (err error) {
 			for _, i := range random.Perm(len(names)) {
-				err = errors.Join(err, openPreempted(m.path(names[i])))
+				err = errors.Join(err, openOnce(m.path(names[i])))
 			}
 			return err
 		})
 		return m.bytesRead() - before
 	}
 
-	// The slack is for requests, and for looking at callers that were signalled.
-	if read := openAll(); read < int64(len(archive))*9/10 || read > int64(len(archive))*19/10 {
+	// The slack is for the requests.
+	if read := openAll(); read < int64(len(archive))*9/10 || read > int64(len(archive))*13/10 {
 		t.Errorf("the first opens read %d bytes, for an archive of %d", read, len(archive))
 	}
 	deadline := time.Now().Add(time.Minute)
@@ -85,13 +85,21 @@ func TestManyReaders(t *testing.T) {
 	}
 }
 
-// openPreempted opens a file while its thread gets a signal that asks nothing of it. Unlike os.Open, it does not try again.
-func openPreempted(path string) error {
+// The kernel cancels a request for any signal, even one that asks nothing of the caller.
+func TestAPreemptedOpenSeesNoError(t *testing.T) {
+	v := newVendor(t)
+	pkg, _ := v.packZeros(256 << 20)
+	m := mounted(t, pkg, v.trust)
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	thread := syscall.Gettid()
-	signal := time.AfterFunc(time.Millisecond, func() { _ = syscall.Tgkill(os.Getpid(), thread, syscall.SIGURG) })
-	defer signal.Stop()
+	signal := time.AfterFunc(20*time.Millisecond, func() { _ = syscall.Tgkill(os.Getpid(), thread, syscall.SIGURG) })
+	kit.Check(t, openOnce(m.path("image")))
+	kit.Equal(t, "the signal came too late", signal.Stop(), false)
+}
+
+// openOnce, unlike os.Open, does not try again after EINTR.
+func openOnce(path string) error {
 	fd, err := syscall.Open(path, syscall.O_RDONLY|syscall.O_CLOEXEC, 0)
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)

@@ -21,6 +21,15 @@ func (v vendor) pack(dir string, flags ...string) string {
 	return out
 }
 
+// packZeros returns a package with an image of this size, which is mostly zeros.
+func (v vendor) packZeros(size int64, flags ...string) (pkg, image string) {
+	v.t.Helper()
+	dir := kit.VNF().With("image", kit.Noise(1000)).Folder(v.t)
+	image = filepath.Join(dir, "image")
+	kit.Check(v.t, os.Truncate(image, size))
+	return v.pack(dir, flags...), image
+}
+
 func TestExampleLayoutsOfTheStandards(t *testing.T) {
 	for name, files := range kit.AnnexA() {
 		t.Run(name, func(t *testing.T) {
@@ -88,11 +97,10 @@ func TestAPackageMadeWithZipAndOpenSSL(t *testing.T) {
 
 func TestALargeArtifactIsDecryptedAsAStream(t *testing.T) {
 	v := newVendor(t)
-	us, dir := v.root.Issue(t, "us", kit.RSA), kit.VNF().With("image", kit.Noise(1<<20)).Folder(t)
-	kit.Check(t, os.Truncate(filepath.Join(dir, "image"), 1<<30))
-	pkg, m := v.pack(dir, "--encrypt=image", "--to", us.Cert), mountPoint(t)
+	us, m := v.root.Issue(t, "us", kit.RSA), mountPoint(t)
+	pkg, image := v.packZeros(1<<30, "--encrypt=image", "--to", us.Cert)
 	execute(t, released, "mount", v.trust, "--key", us.Key, pkg, m.dir).exits(0)
-	execute(t, "cmp", filepath.Join(dir, "image"), m.path("image")).exits(0)
+	execute(t, "cmp", image, m.path("image")).exits(0)
 	if peak := procValue(t, m.pid(), "status", "VmHWM") >> 10; peak > 128 {
 		t.Errorf("it took %d MiB", peak)
 	}

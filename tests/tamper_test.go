@@ -220,7 +220,7 @@ func (m mount) pauseInCheck(open, during func()) {
 func TestFailedBytesInThePageCacheAreOutOfReach(t *testing.T) {
 	v := newVendor(t)
 	script := "#!/bin/sh\necho evil\nexit\n" + strings.Repeat(kit.Noise(1<<20), 128)
-	m := mounted(t, v.seal("run.sh", kit.Flip(script, -1)).With("run.sh", script).Save(t), v.trust, "--quarantine")
+	m := mounted(t, kit.Write(t, "p.csar", v.seal("run.sh", kit.Flip(script, -1)).With("run.sh", script).ZipAs(zip.Store)), v.trust, "--quarantine")
 	handle, err := os.OpenFile(m.path("run.sh"), unix.O_PATH, 0) // this needs no leave from the file system
 	kit.Check(t, err)
 	defer handle.Close()

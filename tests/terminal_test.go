@@ -70,7 +70,7 @@ func TestHintsOnOCMSignatures(t *testing.T) {
 }
 
 func TestProgressShowsOnlyOnATerminal(t *testing.T) {
-	pkg := kit.VNF().With("image", strings.Repeat("0", 512<<20)).Digested().Save(t)
+	pkg, _ := newVendor(t).packZeros(512 << 20)
 	_, wait := onTerminal(t, "A=", "verify", pkg)
 	kit.Contains(t, wait(), "verifying", "% |", "OK, intact")
 	kit.Equal(t, "standard error when piped", csarfs(t, "verify", pkg).exits(0).stderr, "")

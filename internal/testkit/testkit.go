@@ -4,6 +4,7 @@ package testkit
 
 import (
 	"bytes"
+	"fmt"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -19,7 +20,11 @@ func Skip(t testing.TB, why string) {
 	if os.Getenv("CI") != "" {
 		t.Fatalf("would skip under CI: %s", why)
 	}
-	t.Skip("skipped: " + why)
+	if log, err := os.OpenFile(os.Getenv("SKIP_LOG"), os.O_WRONLY|os.O_APPEND, 0); err == nil {
+		fmt.Fprintf(log, "skipped %s: %s\n", t.Name(), why)
+		log.Close()
+	}
+	t.Skip(why)
 }
 
 // Need skips a test unless the tools are installed.
