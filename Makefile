@@ -13,10 +13,16 @@ BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.commit=$(COMMI
 LINT := go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 NFPM := go run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 
-.PHONY: build demo test lint fuzz bench share install uninstall stage deb rpm tarball dist cross clean
+.PHONY: all build demo test lint fuzz bench install uninstall stage deb rpm tarball dist cross clean
 
-build:
-	$(BUILD) -o bin/csarfs ./cmd/csarfs
+# After make, sudo make install has nothing left to build, and needs no Go.
+all: bin/share
+
+build: bin/csarfs
+
+bin/csarfs: go.mod go.sum $(shell find . -name '*.go') $(wildcard .git/logs/HEAD)
+	$(BUILD) -o $@ ./cmd/csarfs
+	@touch $@
 
 demo: build
 	@scripts/demo.sh bin/csarfs
@@ -37,28 +43,29 @@ bench: build
 	go run ./scripts/bench $(BENCHFLAGS)
 
 # Manual pages and completion, as they lie below PREFIX/share.
-share: build
+bin/share: bin/csarfs README.md $(wildcard docs/* packaging/*)
 	rm -rf bin/share
 	mkdir -p $(addprefix bin/share/,man/man1 man/man8 bash-completion/completions zsh/site-functions fish/vendor_completions.d doc/csarfs)
 	bin/csarfs man bin/share/man
 	bin/csarfs completion bash >bin/share/bash-completion/completions/csarfs
 	bin/csarfs completion zsh >bin/share/zsh/site-functions/_csarfs
 	bin/csarfs completion fish >bin/share/fish/vendor_completions.d/csarfs.fish
-	cp -R README.md docs packaging/csarfs@.service bin/share/doc/csarfs
+	cp -R README.md docs bin/share/doc/csarfs
+	install -D -m 644 packaging/csarfs@.service bin/share/doc/csarfs/packaging/csarfs@.service
 
-install: share
+install: bin/share
 	install -d $(DESTDIR)$(PREFIX)/bin $(DESTDIR)$(HELPERDIR)
 	install -m 755 bin/csarfs $(DESTDIR)$(PREFIX)/bin/csarfs
 	ln -sf $(abspath $(PREFIX))/bin/csarfs $(DESTDIR)$(HELPERDIR)/mount.csarfs
 	ln -sf $(abspath $(PREFIX))/bin/csarfs $(DESTDIR)$(HELPERDIR)/mount.fuse.csarfs
 	cd bin && find share -type f -exec install -D -m 644 {} $(abspath $(DESTDIR)$(PREFIX))/{} \;
 
-uninstall: share
+uninstall: bin/share
 	rm -f $(DESTDIR)$(PREFIX)/bin/csarfs $(DESTDIR)$(HELPERDIR)/mount.csarfs $(DESTDIR)$(HELPERDIR)/mount.fuse.csarfs
 	cd bin && find share -type f -exec rm -f $(abspath $(DESTDIR)$(PREFIX))/{} \;
 
 # What a package or tarball for ARCH holds.
-stage: share
+stage: bin/share
 	rm -rf bin/stage
 	mkdir -p dist bin/stage/sbin
 	GOOS=linux GOARCH=$(ARCH) $(BUILD) -o bin/stage/bin/csarfs ./cmd/csarfs

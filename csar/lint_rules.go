@@ -99,7 +99,7 @@ var (
 
 // Signatures and encryption.
 var (
-	ruleUnsigned          = newRule("unsigned", LevelError, "5.1", "5.1", "5.1", "sign it: csarfs pack --key KEY --cert CERT")
+	ruleUnsigned          = newRule("unsigned", LevelError, "5.1", "5.1", "5.1", "sign it: csarfs pack DIR -o PACKAGE --key KEY --cert CERT")
 	ruleSignatureInvalid  = newRule("signature-invalid", LevelError, "5.3", "5.3", "5.3", "sign it again, as CMS, after the last change")
 	ruleCertificate       = newRule("certificate-missing", LevelError, "4.3.6", "4.3.5", "5.2", "include the certificate in the signature, or add the .cert file")
 	ruleCertificateName   = newRule("certificate-name", LevelError, "4.3.6", "4.3.5", "5.2", "include the certificate in the signature, or move and rename its file")

@@ -14,7 +14,8 @@ import (
 	"github.com/csarfs/csarfs/internal/limit"
 )
 
-// A Builder is how the formats in this module make a Package. The archive may
+// A Builder is how the formats in this module make a Package. It takes internal
+// types, and is no part of the stable interface. The archive may
 // change between any two reads, so whatever a format believes, it must read
 // through Load or Seal, which tie it to the bytes that are judged.
 type Builder struct {

@@ -8,7 +8,7 @@
 //     for each chunk;
 //   - check.go compares those digests with the claims, and asks signature.go and
 //     trust.go who vouches for them;
-//   - file.go hands out a Reader only if the verdict meets the Policy;
+//   - file.go opens a file only if the verdict meets the Policy;
 //   - reader.go checks each chunk against its tag whenever it is read again, so
 //     that nothing can be changed after the verdict.
 //

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"strings"
-	"time"
 
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
@@ -25,11 +24,6 @@ const (
 	hintFreshCopy = "do not use this copy; get the package again from its maker"
 	hintExternal  = "to obtain it, add --external DIR or --fetch HOST"
 )
-
-func hintAt(cert *x509.Certificate) string {
-	const format = "if you know that you had the package by then, add --at %s"
-	return fmt.Sprintf(format, cert.NotAfter.UTC().Format(time.RFC3339))
-}
 
 func hintSigner(cert *x509.Certificate) string {
 	return "if that is the signer you expect, use --signer " + text.ShellWord(cert.Subject.String())

@@ -3,9 +3,7 @@ package integrity
 import (
 	"crypto"
 	"crypto/x509"
-	"errors"
 	"slices"
-	"time"
 
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
@@ -66,42 +64,10 @@ func (j *judge) chains(who claim.Identity) ([][]*x509.Certificate, error) {
 	}
 	chains, err := cert.Verify(options)
 	if err != nil {
-		return nil, j.explain(who, err)
+		return nil, explainChain(who, options, err)
 	}
 	return chains, nil
 }
-
-// explain words crypto/x509's errors without the present time, so that reports stay the same.
-func (j *judge) explain(who claim.Identity, err error) error {
-	invalid, ok := errors.AsType[x509.CertificateInvalidError](err)
-	switch {
-	case ok && invalid.Reason == x509.Expired && j.At.Before(invalid.Cert.NotBefore):
-		return distrust(hintAt(invalid.Cert), "the certificate of %q is not valid until %s", invalid.Cert.Subject, day(invalid.Cert.NotBefore))
-	case ok && invalid.Reason == x509.Expired:
-		return distrust(hintAt(invalid.Cert), "the certificate of %q expired on %s", invalid.Cert.Subject, day(invalid.Cert.NotAfter))
-	case ok && invalid.Reason == x509.IncompatibleUsage:
-		return distrust(hintResign, "the certificate's extended key usage does not allow signing packages")
-	case errors.As(err, new(x509.UnknownAuthorityError)):
-		if slices.ContainsFunc(append(who.Intermediates, who.Certificate), signedWithSHA1) {
-			return distrust(hintPin, "the signer's chain is signed with SHA-1, which proves nothing")
-		}
-		if slices.ContainsFunc(append(who.Intermediates, who.Certificate), signedInUnknownWay) {
-			return distrust(hintPin, "the signer's chain is signed in an unsupported way, such as SHA-224, or RSA-PSS with a salt longer than the hash")
-		}
-		return distrust(hintOtherRoot, "the signer does not chain to --trust; its issuer is %q", who.Certificate.Issuer)
-	}
-	return distrust(hintResign, "the signer's chain is not valid: %w", err)
-}
-
-func signedWithSHA1(cert *x509.Certificate) bool {
-	return !pki.SelfIssued(cert) && (cert.SignatureAlgorithm == x509.SHA1WithRSA || cert.SignatureAlgorithm == x509.ECDSAWithSHA1)
-}
-
-func signedInUnknownWay(cert *x509.Certificate) bool {
-	return !pki.SelfIssued(cert) && cert.SignatureAlgorithm == x509.UnknownSignatureAlgorithm
-}
-
-func day(t time.Time) string { return t.UTC().Format(time.DateOnly) }
 
 func (j *judge) checkSigner(who claim.Identity, hash crypto.Hash) error {
 	cert := who.Certificate

@@ -91,6 +91,9 @@ type line struct {
 	afterBlank bool
 }
 
+// isHeading reports whether a line has a name, and at most a comment after it.
+func (l line) isHeading() bool { return l.Value == "" || l.Value[0] == '#' && l.written == "" }
+
 // lines counts before it parses, since very short lines take many times their size in memory.
 func lines(data []byte) (iter.Seq[line], error) {
 	data = text.Decode(data)

@@ -178,3 +178,10 @@ func FuzzMeta(f *testing.F) {
 		}
 	})
 }
+
+func TestAHeadingMayHaveAComment(t *testing.T) {
+	m, err := Parse([]byte("metadata: # ours\n a: b\nnon_mano_artifact_sets: # sets\n prv.x.y: # rules\n  Source: d/f\n"))
+	if err != nil || len(m.Metadata) != 1 || len(m.Sets) != 1 || m.Sets[0].Sources[0].Value != "d/f" {
+		t.Errorf("got %+v, %v", m, err)
+	}
+}

@@ -71,12 +71,12 @@ func (p *parser) read(l line) {
 			p.entries.start(*member)
 		}
 		p.entries.add(l)
-	case l.Is(metadataKey) && l.Value == "":
+	case l.Is(metadataKey) && l.isHeading():
 		p.inMetadata, p.sets = true, nil
 	case l.Is(setsKey):
 		held := l
 		p.inMetadata, p.sets, p.setIndent = false, &held, -1
-	case p.sets != nil && l.Value == "":
+	case p.sets != nil && l.isHeading():
 		p.Sets, p.setIndent = append(p.Sets, Set{ID: l.Name, Line: l.Line}), l.indent
 	case p.inMetadata, p.sets != nil, l.Is("Vnfsr"), l.Is("Vnfd"), l.afterBlank && strings.Contains(l.Name, "_"):
 		p.inMetadata = p.inMetadata || strings.Contains(l.Name, "_")

@@ -6,7 +6,7 @@ top=$(cd "$(dirname "$0")/.." && pwd)
 PATH=$(cd "$(dirname "$1")" && pwd):$PATH
 work=$(mktemp -d)
 trap 'csarfs unmount --lazy "$work/mnt" 2>/dev/null || :; rm -rf "$work"' EXIT
-trap 'exit 1' HUP INT TERM
+trap 'exit 1' HUP INT PIPE TERM
 cd "$work"
 mkdir mnt
 cp "$top/testdata/demo/demo.csar" "$top/testdata/demo/root.pem" .

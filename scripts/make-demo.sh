@@ -1,6 +1,6 @@
 #!/bin/sh
 # Remakes testdata/demo/demo.csar and root.pem from testdata/demo/source, under
-# new keys that are thrown away. Needs openssl and qemu-img, and make build first.
+# new keys that are thrown away. Needs openssl, faketime and qemu-img, and make build first.
 set -eu
 cd "$(dirname "$0")/.."
 demo=$PWD/testdata/demo csarfs=$PWD/bin/csarfs
@@ -8,8 +8,9 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
 
+# They start long ago, so that a slow clock does not spoil the demo.
 certificate() {
-  openssl req -x509 -newkey rsa:3072 -nodes -days 36500 "$@" 2>/dev/null
+  faketime 2020-01-01 openssl req -x509 -newkey rsa:3072 -nodes -days 36500 "$@" 2>/dev/null
 }
 certificate -subj '/O=Example Networks/CN=csarfs demo root' -keyout root.key -out "$demo/root.pem" \
   -addext keyUsage=critical,keyCertSign,cRLSign

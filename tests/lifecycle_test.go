@@ -146,7 +146,7 @@ func TestReadinessIsNotified(t *testing.T) {
 func TestRun(t *testing.T) {
 	needFUSE(t)
 	v, temporary := newVendor(t), t.TempDir()
-	pkg := v.seal("bad.sh", "good").With("bad.sh", "#!/bin/sh\necho evil").Save(t)
+	pkg := v.seal("bad.sh", "good").With("bad.sh", "#!/bin/sh\necho evil", "added.sh", "#!/bin/sh").Save(t)
 	t.Setenv("TMPDIR", temporary)
 	run := func(command ...string) outcome {
 		return csarfs(t, append([]string{"run", "-q", v.trust, pkg, "--"}, command...)...)
@@ -155,6 +155,8 @@ func TestRun(t *testing.T) {
 	run("sh", "-c", `test "$CSARFS_ROOT" = "$(pwd -P)" && exit 7`).exits(7)
 	run("sh", "-c", "cat bad.sh; true").exits(1, "refused open of bad.sh", "1 refusal")
 	kit.Equal(t, "output", run("./bad.sh").exits(126, "failed its check").stdout, "")
+	run("./added.sh").exits(126, "--allow added.sh")
+	shell(t, `nohup csarfs run -q "$1" -- sh -c 'kill -HUP $PPID $$; sleep 0.2; echo survived' </dev/null`, pkg).exits(0, "survived")
 	run("no-such-command").fails(127, "no-such-command")
 	run("sh", "-c", "kill -9 $$").exits(128 + 9)
 	run("sh", "-c", "sleep 2 >/dev/null 2>&1 & exit 0").exits(0) // the mount is still busy

@@ -63,7 +63,6 @@ func TestTamperedFiles(t *testing.T) {
 
 func TestBadSignatures(t *testing.T) {
 	v := newVendor(t)
-	kit.Need(t, "faketime")
 	expired, revoked := v.root.Issue(t, "expired", kit.P256, kit.Expired), v.root.Issue(t, "revoked", kit.P256)
 	otherRoot := kit.NewRoot(t, "Other Root")
 	foreign := otherRoot.Issue(t, "Test Signer", kit.RSA)
@@ -87,6 +86,7 @@ func TestBadSignatures(t *testing.T) {
 		{"foreign", by(foreign, "-certfile", otherRoot.Cert), "does not chain to --trust"},
 		{"expired", by(expired), "expired on 2021-01-01"},
 		{"backdated", backdated, "expired on 2021-01-01"},
+		{"foreign and expired", by(otherRoot.Issue(t, "expired", kit.P256, kit.Expired)), "does not chain to --trust"},
 		{"revoked", by(revoked), "revoked"},
 		{"SHA-1", by(v.signer, "-md", "sha1"), "--allow-sha1"},
 		{"attached over other bytes", over("other bytes", "-nodetach"), "invalid"},
@@ -94,6 +94,9 @@ func TestBadSignatures(t *testing.T) {
 		{"over nothing, without attributes", over("", "-noattr"), "invalid"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
+			if c.name == "backdated" {
+				kit.Need(t, "faketime")
+			}
 			m := mountPoint(t)
 			m.try(files.With(kit.Manifest, files[kit.Manifest]+c.sign(files[kit.Manifest])).Save(t), v.trust, crl).fails(1, "manifest signature", c.want)
 			inner := kit.VNF().Zip()

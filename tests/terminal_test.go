@@ -55,9 +55,40 @@ func TestEachVerdictSaysWhatToDoNext(t *testing.T) {
 
 	several := csarfs(t, "verify", v.trust, "good", "tampered", "absent").exits(3, "3 packages: 1 ok, 1 not ok, 1 unreadable")
 	kit.Contains(t, several.stdout, "good: OK, trusted\ntampered: FAILED: 1 file failed\n")
+	csarfs(t, "lint", "good", "bare").exits(1, "2 packages: 1 ok, 1 not ok")
 	quiet := csarfs(t, "verify", "-q", v.trust, "tampered").exits(1)
 	kit.Equal(t, "quiet output", quiet.stdout+quiet.stderr, "")
 	csarfs(t, "verify", "-v", v.trust, "good").exits(0, kit.VNF().Names()...)
+}
+
+func TestAHintCanBeCopiedFromATerminal(t *testing.T) {
+	const name = "a file whose name is so long that it's past the end of a line"
+	_, wait := onTerminal(t, "A=", "verify", kit.VNF().Digested().With(name, "").Save(t))
+	kit.Contains(t, wait(), `--allow '`+strings.Replace(name, `'`, `'\''`, 1)+`'`)
+}
+
+func TestAnInvalidSignatureIsNeverPassedOver(t *testing.T) {
+	pkg := kit.Wrap(t, kit.VNF().Zip(), kit.NewRoot(t, "signer")).With("inner.csar", kit.NSD().Zip()).Save(t)
+	csarfs(t, "info", pkg).exits(0, "warning", "the wrapper signature is invalid")
+	csarfs(t, "verify", "--require=none", pkg).exits(1, "FAILED", "hint: do not use this copy")
+}
+
+func TestOneCtrlCIsOneInterrupt(t *testing.T) {
+	needFUSE(t)
+	kit.Need(t, "python3")
+	const count = `import signal, time
+seen = []
+signal.signal(signal.SIGINT, lambda *_: seen.append(1))
+print("ready:", flush=True)
+while not seen: pass
+time.sleep(0.3)
+print("interrupts", len(seen))`
+	terminal, wait := onTerminal(t, "A=", "run", "-q", kit.VNF().Digested().Save(t), "--", "python3", "-c", count)
+	_, err := bufio.NewReader(terminal).ReadString(':')
+	kit.Check(t, err)
+	_, err = terminal.WriteString("\x03")
+	kit.Check(t, err)
+	kit.Contains(t, wait(), "interrupts 1\n")
 }
 
 func TestHintsOnOCMSignatures(t *testing.T) {

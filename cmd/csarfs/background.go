@@ -62,7 +62,11 @@ func cannotStart(err error) error {
 
 func forward(signals <-chan os.Signal, child *exec.Cmd) {
 	for s := range signals {
-		_ = child.Process.Signal(s) // it may have ended
+		// The terminal sends these to the child too, and many programs take a second for "abort".
+		group, err := unix.IoctlGetInt(syscall.Stdin, unix.TIOCGPGRP)
+		if typed := err == nil && group == syscall.Getpgrp() && (s == syscall.SIGINT || s == syscall.SIGQUIT); !typed {
+			_ = child.Process.Signal(s) // it may have ended
+		}
 	}
 }
 

@@ -32,7 +32,7 @@ func newHelperCommand() *cobra.Command {
 	m.addFlags(options)
 	flags := command.Flags()
 	flags.FuncP("options", "o", "flags of csarfs mount, as a `LIST`", func(list string) error { return m.setOptions(options, list) })
-	flags.BoolVarP(&fake, "fake", "f", false, "check the options, and do not mount")
+	flags.BoolVarP(&fake, "fake", "f", false, "do not mount")
 	flags.BoolP("verbose", "v", false, "ignored")
 	flags.BoolP("no-mtab", "n", false, "ignored")
 	flags.BoolP("sloppy", "s", false, "ignored: a misspelt option could turn a check off")
@@ -44,7 +44,7 @@ func newHelperCommand() *cobra.Command {
 // is or can never be. mount(8) passes rw unless it is told otherwise.
 var genericOptions = strings.Fields(`defaults ro rw suid nosuid dev nodev auto noauto user nouser users owner group
 	nofail netdev comment atime noatime diratime nodiratime relatime norelatime strictatime nostrictatime
-	lazytime nolazytime sync async dirsync silent loud default-permissions`)
+	lazytime nolazytime sync async dirsync silent loud iversion noiversion mand nomand symfollow default-permissions`)
 
 // An option may have double quotes around commas, as in signer="CN=a,O=b".
 var option = regexp.MustCompile(`(?:"[^"]*"|[^,"])+`)
@@ -61,6 +61,8 @@ func (m *mounter) setOptions(flags *pflag.FlagSet, list string) error {
 		case name == "exec", name == "noexec":
 			m.view.NoExec = name == "noexec"
 		case slices.Contains(genericOptions, name), strings.HasPrefix(strings.ToLower(name), "x-"):
+		case name == "remount":
+			return errors.New("a mount's options cannot be changed; unmount it, and mount it again")
 		case flag == nil, name == "options", name == "help":
 			return fmt.Errorf("unknown option %q", written)
 		case !hasValue && flag.NoOptDefVal == "":

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -30,6 +31,12 @@ package's own word. With them, it prints only what a mount would serve.`,
 				return err
 			}
 			defer pkg.Close()
+			for _, s := range pkg.Preview().Signatures {
+				if s.State == integrity.Invalid {
+					warn(fmt.Sprintf("%s: the %s signature is invalid; csarfs verify says more", args[0], s.Covers))
+					break
+				}
+			}
 			if asJSON {
 				return write(text.JSON(pkg.Info()))
 			}

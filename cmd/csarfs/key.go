@@ -44,7 +44,7 @@ func (k *keyFlags) loadKey() (*csar.Key, error) {
 	case k.keyFile != "":
 		return csar.LoadKey(k.keyFile, k.certFile, k.passphrase)
 	case k.certFile != "", k.passphraseFile != "":
-		return nil, fault.Usage.Errorf("add --key KEY.pem", "--cert and --passphrase-file need a key")
+		return nil, fault.Usage.Errorf("add --key KEY.pem; to trust a certificate, use --trust", "--cert and --passphrase-file need a key")
 	}
 	return nil, nil
 }

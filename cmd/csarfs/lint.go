@@ -1,10 +1,14 @@
 package main
 
 import (
+	"cmp"
+	"os"
+
 	"github.com/spf13/cobra"
 
 	"github.com/csarfs/csarfs/csar"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/render"
 	"github.com/csarfs/csarfs/internal/text"
 	"github.com/csarfs/csarfs/ocm"
 )
@@ -23,7 +27,7 @@ func newLintCommand() *cobra.Command {
 		case asJSON:
 			return result.OK, write(text.JSON(result))
 		}
-		return result.OK, write(result.String())
+		return result.OK, write(render.Wrap(result.String(), styleOf(os.Stdout)))
 	}
 	command := &cobra.Command{
 		Use:   "lint [flags] PACKAGE...",
@@ -35,7 +39,10 @@ compare files with their digests: csarfs verify does.`,
   csarfs lint --json vendor.csar | jq -r '.findings[].rule'`,
 		Args: arguments("PACKAGE..."),
 		RunE: func(_ *cobra.Command, names []string) error {
-			_, err := forEach(names, lint)
+			statuses, err := forEach(names, lint)
+			if len(statuses) > 1 && !asJSON {
+				return cmp.Or(write(total(statuses)), err)
+			}
 			return err
 		},
 	}

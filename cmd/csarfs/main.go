@@ -89,6 +89,13 @@ package, or over a limit; 4 could not mount.`,
 	}
 	root.AddCommand(newMountCommand(), newUnmountCommand(), newRunCommand(), newVerifyCommand(),
 		newInfoCommand(), newLintCommand(), newPackCommand(), newManCommand())
+	if len(os.Args) > 1 && strings.HasPrefix(os.Args[1], cobra.ShellCompRequestCmd) {
+		levels := cobra.FixedCompletions([]string{"trusted", "digest", "none"}, cobra.ShellCompDirectiveNoFileComp)
+		for _, command := range root.Commands() {
+			spellOutArguments(command)
+			_ = command.RegisterFlagCompletionFunc("require", levels) // not all have it
+		}
+	}
 	return root
 }
 

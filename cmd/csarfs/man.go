@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/cobra/doc"
+	"github.com/spf13/pflag"
 )
 
 // newManCommand serves make install and the packages.
@@ -26,6 +27,9 @@ func writeManual(root *cobra.Command, dir string) error {
 	}
 	helper := newHelperCommand()
 	root.DisableAutoGenTag, helper.DisableAutoGenTag = true, true
+	for _, command := range append(root.Commands(), helper) {
+		spellOutArguments(command)
+	}
 	if err := doc.GenManTree(root, header("1"), filepath.Join(dir, "man1")); err != nil {
 		return err
 	}
@@ -34,4 +38,14 @@ func writeManual(root *cobra.Command, dir string) error {
 		return err
 	}
 	return os.WriteFile(filepath.Join(dir, "man8", helper.Name()+".8"), page.Bytes(), 0o644)
+}
+
+// spellOutArguments is for manual pages and completion. Unlike the help, they show
+// a flag's default where its argument's name belongs, and leave the backquotes in.
+func spellOutArguments(command *cobra.Command) {
+	command.Flags().VisitAll(func(flag *pflag.Flag) {
+		if name, usage := pflag.UnquoteUsage(flag); name != "" {
+			flag.DefValue, flag.Usage = name, usage
+		}
+	})
 }

@@ -13,7 +13,12 @@ import (
 	"github.com/csarfs/csarfs/fsnode"
 )
 
-var stopSignals = []os.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP}
+var stopSignals = func() []os.Signal {
+	if signal.Ignored(syscall.SIGHUP) { // under nohup
+		return []os.Signal{syscall.SIGINT, syscall.SIGTERM}
+	}
+	return []os.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP}
+}()
 
 type mounter struct {
 	viewer

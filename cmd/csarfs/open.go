@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -62,7 +63,10 @@ func (o *opener) addFlags(flags *pflag.FlagSet) {
 // prepare reads what the flags name, once for all packages.
 func (o *opener) prepare() (err error) {
 	if paths := os.Getenv(trustVariable); len(o.Policy.Trust) == 0 && paths != "" {
-		o.Policy.Trust = filepath.SplitList(paths)
+		o.Policy.Trust = strings.FieldsFunc(paths, func(r rune) bool { return r == filepath.ListSeparator })
+		if len(o.Policy.Trust) == 0 {
+			return fault.Usage.Errorf("set it to files or folders of certificates, or unset it", "%s names no path", trustVariable)
+		}
 		if !o.quiet {
 			fmt.Fprintf(os.Stderr, "csarfs: trusting %s, from %s\n", text.Escape(paths), trustVariable)
 		}

@@ -68,7 +68,7 @@ func runIn(v *viewer, name string, command []string) (err error) {
 	if status := wait(child); status != 0 || server.Refusals() == 0 {
 		return status
 	}
-	return fault.Failed.Errorf("csarfs verify, with the same flags, gives each problem's remedy",
+	return fault.Failed.Errorf("csarfs verify, with the same flags for trust, gives each problem's remedy",
 		"%s: the command succeeded, but met %s", name, text.Count(server.Refusals(), "refusal"))
 }
 
@@ -94,7 +94,9 @@ func enterAndExec(dir string, command []string) int {
 	status := cannotRun
 	switch {
 	case errors.Is(err, exec.ErrNotFound), errors.Is(err, os.ErrNotExist):
-		status, hint = notFound, "the command starts in the package's root, so give one of your own by its full path"
+		status, hint = notFound, "the command starts in the package's root: give one of its files as ./PATH, and one of your own by its full path"
+	case errors.Is(err, syscall.EACCES) && path != "":
+		hint = "if the file is below the requirement, as csarfs verify will say, add --allow " + text.ShellWord(filepath.Clean(path))
 	case errors.Is(err, syscall.EIO):
 		hint = "the file failed its check; csarfs verify says how"
 	}

@@ -45,12 +45,11 @@ func (v *verifier) run(names []string) error {
 	several := len(names) > 1
 	statuses, err := forEach(names, func(name string) (bool, error) { return v.verify(name, several) })
 	if several && !v.json && !v.quiet && len(statuses) == len(names) {
-		total := fmt.Sprintf("%d packages: %d ok, %d not ok, %d unreadable\n", len(names),
-			count(statuses, 0), count(statuses, fault.Failed), count(statuses, fault.Unreadable))
+		last := total(statuses)
 		if count(statuses, fault.Failed) > 0 && !v.verbose {
-			total += "hint: to see each problem and its remedy, verify one package alone\n"
+			last += "hint: to see each problem and its remedy, verify one package alone\n"
 		}
-		return cmp.Or(write(total), err)
+		return cmp.Or(write(last), err)
 	}
 	return err
 }
@@ -98,6 +97,11 @@ func forEach(names []string, judge func(name string) (ok bool, err error)) ([]fa
 		statuses = append(statuses, status)
 	}
 	return statuses, exitStatus(slices.Max(statuses))
+}
+
+func total(statuses []fault.Kind) string {
+	return fmt.Sprintf("%d packages: %d ok, %d not ok, %d unreadable\n", len(statuses),
+		count(statuses, 0), count(statuses, fault.Failed), count(statuses, fault.Unreadable))
 }
 
 func count(statuses []fault.Kind, kind fault.Kind) (n int) {

@@ -53,13 +53,13 @@ func (p *page) line(label, format string, args ...any) {
 	if room := p.Width - len(label); room > 20 {
 		// A flag stays on one line with its value, so that the two can be copied.
 		const glue = "\x00"
-		body = wordwrap.WrapString(flagAndValue.ReplaceAllString(body, "$1"+glue), uint(room))
+		body = wordwrap.WrapString(flagAndValue.ReplaceAllStringFunc(body, func(s string) string { return strings.ReplaceAll(s, " ", glue) }), uint(room))
 		body = strings.NewReplacer(glue, " ", "\n", "\n"+strings.Repeat(" ", len(label))).Replace(body)
 	}
 	p.WriteString(strings.TrimRight(label+body, " ") + "\n")
 }
 
-var flagAndValue = regexp.MustCompile(`(--[a-z]+) `)
+var flagAndValue = regexp.MustCompile(`--[a-z]+ ('[^']*'(\\''[^']*')*)?`)
 
 func (p *page) field(name, format string, args ...any) {
 	p.line(fmt.Sprintf("  %-9s", name+":"), format, args...)
@@ -69,6 +69,20 @@ func (p *page) hint(hint string) {
 	if hint != "" {
 		p.line("hint: ", "%s", hint)
 	}
+}
+
+// Wrap fits lines of plain text to the width, each going on a little further in.
+func Wrap(lines string, style Style) string {
+	const hang = "    "
+	if style.Width <= 2*len(hang) {
+		return lines
+	}
+	var out strings.Builder
+	for line := range strings.Lines(lines) {
+		wrapped := wordwrap.WrapString(strings.TrimSuffix(line, "\n"), uint(style.Width-len(hang)))
+		out.WriteString(strings.ReplaceAll(wrapped, "\n", "\n"+hang) + "\n")
+	}
+	return out.String()
 }
 
 // Error returns an error as one line, and its hint as another.

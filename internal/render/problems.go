@@ -61,11 +61,15 @@ func (p *page) problems(r integrity.Report) {
 	for _, g := range groups(r) {
 		p.group(g)
 	}
+	own := ownSignatures(r)
+	if i := slices.IndexFunc(own, func(s integrity.SignatureReport) bool { return s.State == integrity.Invalid }); i >= 0 && r.Reason == "" && !slices.ContainsFunc(r.Files, func(f integrity.FileReport) bool { return f.Hint == own[i].Hint }) {
+		p.hint(own[i].Hint)
+	}
 	if r.Reason != "" || r.Status == integrity.Trusted || r.Status == integrity.Failed {
 		return
 	}
 	p.WriteString("\n")
-	if own := ownSignatures(r); len(own) > 0 {
+	if len(own) > 0 {
 		p.hint(own[0].Hint)
 	} else {
 		p.hint("nothing shows who made it: ask its maker for a signed package, and then add --trust ROOT.pem")

@@ -3,6 +3,7 @@ package render
 import (
 	"cmp"
 	"fmt"
+	"path"
 	"slices"
 	"strings"
 
@@ -32,6 +33,7 @@ func Mounted(r integrity.Report, info integrity.Info, dir string, style Style) s
 		integrity.RequireDigest:  "files that match their digests, each checked when opened",
 		integrity.RequireNone:    "every file that has not failed, covered or not",
 	}[r.Require])
+	p.field("report", "%s checks them all, and explains any refusal", "cat "+text.ShellWord(path.Join(dir, ".verify/summary")))
 	p.problems(r)
 	return p.String()
 }

@@ -1,7 +1,9 @@
 #!/bin/sh
-# Copies the rules into the folder given, by default /etc/edge-firewall.
+# Copies the rules into the folder given. With none, it only prints them.
 set -e
-target=${1:-/etc/edge-firewall}
+rules=$(dirname "$0")/../Files/config/rules.nft
+[ $# -gt 0 ] || exec cat "$rules"
+target=$1
 mkdir -p "$target"
-cat "$(dirname "$0")/../Files/config/rules.nft" >"$target/rules.nft"
+cat "$rules" >"$target/rules.nft"
 echo "installed the rules in $target"
