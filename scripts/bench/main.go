@@ -42,7 +42,7 @@ type contender struct {
 type row struct {
 	work       string
 	contenders []contender
-	once       bool // too long to repeat
+	long       bool // run three times at most
 }
 
 func main() {
@@ -68,8 +68,8 @@ func (r row) print() {
 		return c.tool != "" && err != nil
 	})
 	times, peak, rounds := make([][]time.Duration, len(present)), int64(0), *runs
-	if r.once {
-		rounds = 1
+	if r.long {
+		rounds = min(rounds, 3)
 	}
 	for range rounds {
 		for i, c := range present {

@@ -55,10 +55,19 @@ func rows() []row {
 	add("64 readers of 64 deflated images", ours(func() string { return manyImages(64) },
 		script("for pass in check reread; do ls Files/* | xargs -P 64 -I % dd if=% of=/dev/null bs=1M iflag=direct status=none; done")))
 
-	huge := func(work string, pkg func(size int64) func() string) {
-		all = append(all, row{"10 GiB: " + work, []contender{ours(pkg(10*gib), cat), as("1 GiB", ours(pkg(gib), cat))}, true})
+	// Other rows' packages would leave the page cache no room for the image.
+	alone := func(pkg func() string) func() string {
+		return func() string {
+			defer dropCaches()
+			return pkg()
+		}
 	}
-	huge("stored", func(size int64) func() string { return sized(stored, size) })
+	huge := func(work string, pkg func(size int64) func() string, more ...contender) {
+		both := []contender{ours(alone(pkg(10*gib)), cat), as("1 GiB", ours(alone(pkg(gib)), cat))}
+		all = append(all, row{"10 GiB: " + work, append(both, more...), true})
+	}
+	huge("stored", func(size int64) func() string { return sized(stored, size) },
+		mounted("mount-zip, 10 GiB", alone(sized(stored, 10*gib)), cat, "mount-zip"), mounted("mount-zip, 1 GiB", alone(sized(stored, gib)), cat, "mount-zip"))
 	huge("deflated", func(size int64) func() string { return sized(fastest, size) })
 	huge("deflated in a deflated wrapper", func(size int64) func() string { return inWrapper(sized(fastest, size), fastest) })
 	return all

@@ -102,11 +102,13 @@ func openCold(dir string) (*os.File, int64) {
 	return file, must(file.Stat()).Size()
 }
 
+func dropCaches() { check(os.WriteFile("/proc/sys/vm/drop_caches", []byte("1"), 0)) }
+
 // randomReads returns the median time of a read.
 func randomReads(dir string) time.Duration {
 	file, size := openCold(dir)
 	defer file.Close()
-	check(os.WriteFile("/proc/sys/vm/drop_caches", []byte("1"), 0))
+	dropCaches()
 	random, page, times := rand.New(rand.NewPCG(1, 2)), make([]byte, 4096), make([]time.Duration, 301)
 	for i := range times {
 		times[i] = timed(func() { must(file.ReadAt(page, random.Int64N(size/4096)*4096)) })
