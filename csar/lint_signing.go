@@ -128,9 +128,6 @@ func (l *linter) checkArtifactSignatures() {
 	}
 }
 
-// hasSigMark reports whether a name is that of a signature beyond doubt, as NAME.sig.cms is.
-func hasSigMark(name string) bool { return hasExtension(stem(name), ".sig") }
-
 func (l *linter) checkStraySignatures() {
 	paired := map[*claim.File]bool{}
 	for _, s := range l.signed {

@@ -2,12 +2,10 @@ package csar
 
 import (
 	"archive/zip"
-	"io/fs"
 	"os"
 	"strings"
 	"testing"
 
-	"github.com/csarfs/csarfs/integrity"
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
 
@@ -46,15 +44,7 @@ func (s subject) holds(t *testing.T, scratch, archive string, options Options) (
 		return 0
 	}
 	defer p.Close()
-	p.Walk(func(path string, f *integrity.File) {
-		if got, err := fs.ReadFile(p, path); f != nil && err == nil {
-			if want, known := s.original[path]; !known || signedText(path, string(got)) != signedText(path, want) {
-				t.Fatalf("%q is served as %q", path, got)
-			}
-			served++
-		}
-	})
-	return served
+	return kit.ServesOnly(t, p, s.original, signedText)
 }
 
 // A change to the archive is mostly caught by the zip CRC, which a forger would

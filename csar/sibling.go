@@ -1,9 +1,6 @@
 package csar
 
 import (
-	"path"
-	"slices"
-	"strings"
 	"sync"
 
 	"github.com/csarfs/csarfs/internal/claim"
@@ -25,7 +22,7 @@ type parser func() (sibling, error)
 // one whose name fits several files, or one that by its name may be any CMS file.
 func (r *reading) siblingParser(s signedFile, artifacts int) parser {
 	byName := s.named.Line == 0
-	mayBeOther := byName && !strings.EqualFold(path.Ext(stem(s.signature.Path)), ".sig")
+	mayBeOther := byName && !hasSigMark(s.signature.Path)
 	fitsManifest := r.manifestFile != nil && stem(r.manifestFile.Path) == stem(s.signature.Path)
 	parse := func() (sibling, error) {
 		data, err := claim.ReadAll(s.signature.Source, limit.Signature)
@@ -42,7 +39,7 @@ func (r *reading) siblingParser(s signedFile, artifacts int) parser {
 		if byName && (artifacts > 1 || fitsManifest) {
 			signers = doubt(signers, nil, claim.Unverifiable("its name fits several files, and it is not over this one"))
 		}
-		return sibling{signers, slices.ContainsFunc(s.signature.Digests, func(d claim.Digest) bool { return !d.Matches(data) })}, err
+		return sibling{signers, !claim.Matches(data, s.signature.Digests...)}, err
 	}
 	if artifacts > 1 {
 		return sync.OnceValues(parse)

@@ -2,7 +2,6 @@ package csar
 
 import (
 	"cmp"
-	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -20,15 +19,18 @@ type signedFile struct {
 // signatureExtension is what Pack appends to an artifact's name.
 const signatureExtension = ".sig.cms"
 
-// signatureSuffix matches the names of SOL007 clause 5.4, and SOL004's, which have no ".sig".
-var signatureSuffix = regexp.MustCompile(`(?i)(\.sig)?\.[^.]+$`)
+// hasSigMark reports whether a name is that of a signature beyond doubt, as NAME.sig.cms is.
+func hasSigMark(name string) bool { return hasExtension(stem(name), ".sig") }
 
 // signedName returns the name, whole or less its extension, of what a signature file signs.
 func signedName(name string) (string, bool) {
 	if !hasExtension(name, ".cms", ".sm", ".p7b", ".p7c", ".p7s", ".p7") || isEncryptedName(name) {
 		return "", false
 	}
-	return signatureSuffix.ReplaceAllString(name, ""), true
+	if hasSigMark(name) { // SOL007 clause 5.4 has the mark, and SOL004 does not
+		name = stem(name)
+	}
+	return stem(name), true
 }
 
 // claimSignatures gives each artifact the signatures that the manifest names and that stand beside it.

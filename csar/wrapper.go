@@ -52,8 +52,11 @@ func findWrapper(a *archive.Archive, l *listing) *wrapper {
 	standard := func(f *claim.File) bool { return hasExtension(f.Path, ".cms", ".sm") }
 	if slices.ContainsFunc(signatures, standard) {
 		signatures = slices.DeleteFunc(signatures, func(f *claim.File) bool {
+			if standard(f) {
+				return false
+			}
 			_, err := new(certificates).signersIn(f)
-			return !standard(f) && fault.IsDamage(err)
+			return fault.IsDamage(err)
 		})
 	}
 	certs := slices.DeleteFunc(l.where(func(name string) bool {

@@ -72,8 +72,11 @@ func obstacle(dir string, options Options) error {
 	if err := unix.Access(dir, unix.W_OK); err != nil {
 		return cannotMount(dir, "mount on a directory that you can write", err)
 	}
+	if !options.AllowOther {
+		return nil
+	}
 	// Only fusermount3 can tell what is in a file that this user may not read.
-	if settings, err := os.ReadFile("/etc/fuse.conf"); options.AllowOther && !errors.Is(err, fs.ErrPermission) && !userAllowOther.Match(settings) {
+	if settings, err := os.ReadFile("/etc/fuse.conf"); !errors.Is(err, fs.ErrPermission) && !userAllowOther.Match(settings) {
 		return cannotMount(dir, "add the line user_allow_other to /etc/fuse.conf, or mount as root", errors.New("only root may use --allow-other"))
 	}
 	return nil

@@ -45,7 +45,7 @@ func mismatch(content *sealed, d claim.Digest) error {
 	}
 	data, _ := io.ReadAll(io.NewSectionReader(content, 0, content.size)) // nothing will match a part
 	for name, convert := range map[string]func([]byte) []byte{"LF": text.LF, "CRLF": text.CRLF} {
-		if d.Matches(convert(data)) {
+		if claim.Matches(convert(data), d) {
 			why += "; it would match with " + name + " line ends, so they were changed after the digest was made"
 		}
 	}

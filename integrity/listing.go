@@ -1,7 +1,6 @@
 package integrity
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/csarfs/csarfs/internal/fault"
@@ -33,7 +32,12 @@ func (p *Package) plant() error {
 	}
 	// A missing file is listed, so that a loop over its folder stumbles on it.
 	// One whose name cannot be shown is still in the report.
-	missing := slices.DeleteFunc(slices.Clone(p.files), func(f *File) bool { return f.claim.Source != nil || !f.expected() || !tree.CanHold(f.Path()) })
+	var missing []*File
+	for _, f := range p.files {
+		if f.claim.Source == nil && f.expected() && tree.CanHold(f.Path()) {
+			missing = append(missing, f)
+		}
+	}
 	if err := checkFolders(missing); err != nil {
 		return err
 	}
@@ -47,9 +51,8 @@ func (p *Package) plant() error {
 // checkFolders bounds the folders that mere names can call into being.
 func checkFolders(files []*File) error {
 	folders := map[string]bool{"": true}
-	parent := func(name string) string { return name[:max(strings.LastIndexByte(name, '/'), 0)] }
 	for _, f := range files {
-		for name := parent(f.Path()); !folders[name]; name = parent(name) {
+		for name := tree.Dir(f.Path()); !folders[name]; name = tree.Dir(name) {
 			folders[name] = true
 		}
 		if err := limit.Members.Check(int64(len(folders))); err != nil {

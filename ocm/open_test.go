@@ -261,15 +261,7 @@ func holds(t *testing.T, scratch, archive string, trust Options, original map[st
 		return 0
 	}
 	defer p.Close()
-	p.Walk(func(path string, f *integrity.File) {
-		if got, err := fs.ReadFile(p, path); f != nil && err == nil {
-			if want, known := original[path]; !known || string(got) != want {
-				t.Fatalf("%q is served as %q", path, got)
-			}
-			served++
-		}
-	})
-	return served
+	return kit.ServesOnly(t, p, original, func(_, content string) string { return content })
 }
 
 // signedSample returns a small CTF archive, the options that trust it, and what it serves.

@@ -14,6 +14,7 @@ import (
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/tree"
 )
 
 // An Archive is a list of members with clean, distinct names.
@@ -71,11 +72,11 @@ func (a *Archive) add(rawName string, m *Member) error {
 	m.Name = name
 	a.byName[name] = m
 	a.Members = append(a.Members, m)
-	return errors.Join(limit.Members.Check(int64(len(a.Members))), a.addFolder(parent(name)))
+	return errors.Join(limit.Members.Check(int64(len(a.Members))), a.addFolder(tree.Dir(name)))
 }
 
 func (a *Archive) addFolder(name string) error {
-	for ; name != "" && !a.folders[name]; name = parent(name) {
+	for ; name != "" && !a.folders[name]; name = tree.Dir(name) {
 		if a.byName[name] != nil {
 			return fileAndFolder(name)
 		}
@@ -85,8 +86,6 @@ func (a *Archive) addFolder(name string) error {
 }
 
 func fileAndFolder(name string) error { return ambiguous("%q is both a file and a folder", name) }
-
-func parent(name string) string { return name[:max(strings.LastIndexByte(name, '/'), 0)] }
 
 // CleanName returns a name with forward slashes and no "." or empty parts. It
 // fails if the name leaves the root or is over a limit. The root itself is ".".

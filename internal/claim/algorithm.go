@@ -64,13 +64,22 @@ func (d Digest) Decode() (crypto.Hash, []byte, error) {
 	return h, sum, nil
 }
 
-// Matches reports whether data has this digest.
-func (d Digest) Matches(data []byte) bool {
-	hash, want, err := d.Decode()
-	if err != nil {
-		return false
+// Matches reports whether data has all these digests. It hashes data once for each algorithm.
+func Matches(data []byte, digests ...Digest) bool {
+	sums := map[crypto.Hash][]byte{}
+	for _, d := range digests {
+		hash, want, err := d.Decode()
+		if err != nil {
+			return false
+		}
+		if sums[hash] == nil {
+			h := hash.New()
+			h.Write(data)
+			sums[hash] = h.Sum(nil)
+		}
+		if !bytes.Equal(sums[hash], want) {
+			return false
+		}
 	}
-	h := hash.New()
-	h.Write(data)
-	return bytes.Equal(h.Sum(nil), want)
+	return true
 }

@@ -45,8 +45,11 @@ func unarmor(r io.ReaderAt, size int64) (io.ReaderAt, int64, error) {
 
 // fromSMIME returns the signature in what openssl cms writes by default, and any other data as it is.
 func fromSMIME(data []byte) []byte {
+	if pki.IsBinary(data) {
+		return data
+	}
 	part := max(bytes.LastIndex(data, []byte("pkcs7-signature")), bytes.LastIndex(data, []byte("pkcs7-mime")))
-	if pki.IsBinary(data) || part < 0 || !bytes.Contains(data[:part], []byte("MIME-Version:")) {
+	if part < 0 || !bytes.Contains(data[:part], []byte("MIME-Version:")) {
 		return data
 	}
 	_, digits, _ := bytes.Cut(text.LF(data[part:]), []byte("\n\n"))

@@ -101,8 +101,10 @@ func ParseCertificates(der []byte) []*x509.Certificate {
 		if err != nil {
 			continue
 		}
-		if key := pssKey(cert.RawSubjectPublicKeyInfo); cert.PublicKey == nil && key != nil {
-			cert.PublicKey, cert.PublicKeyAlgorithm = key, x509.RSA
+		if cert.PublicKey == nil {
+			if cert.PublicKey = pssKey(cert.RawSubjectPublicKeyInfo); cert.PublicKey != nil {
+				cert.PublicKeyAlgorithm = x509.RSA
+			}
 		}
 		if RSABits(cert.PublicKey) <= maxRSABits {
 			all = append(all, cert)

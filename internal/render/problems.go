@@ -62,8 +62,12 @@ func (p *page) problems(r integrity.Report) {
 		p.group(g)
 	}
 	own := ownSignatures(r)
-	if i := slices.IndexFunc(own, func(s integrity.SignatureReport) bool { return s.State == integrity.Invalid }); i >= 0 && r.Reason == "" && !slices.ContainsFunc(r.Files, func(f integrity.FileReport) bool { return f.Hint == own[i].Hint }) {
-		p.hint(own[i].Hint)
+	invalid := slices.IndexFunc(own, func(s integrity.SignatureReport) bool { return s.State == integrity.Invalid })
+	if invalid >= 0 && r.Reason == "" {
+		hint := own[invalid].Hint
+		if given := slices.ContainsFunc(r.Files, func(f integrity.FileReport) bool { return f.Hint == hint }); !given {
+			p.hint(hint)
+		}
 	}
 	if r.Reason != "" || r.Status == integrity.Trusted || r.Status == integrity.Failed {
 		return

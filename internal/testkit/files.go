@@ -8,6 +8,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"io"
+	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
@@ -137,6 +138,22 @@ func Unzip(t testing.TB, archive string) Files {
 		}
 	}
 	return files
+}
+
+// ServesOnly ends a test if a file that can be read differs from the original in
+// the part that signed picks out. It returns how many can be read.
+func ServesOnly(t testing.TB, served fs.FS, original Files, signed func(name, content string) string) (count int) {
+	t.Helper()
+	Check(t, fs.WalkDir(served, ".", func(name string, _ fs.DirEntry, err error) error {
+		if got, refused := fs.ReadFile(served, name); refused == nil {
+			if want, known := original[name]; !known || signed(name, string(got)) != signed(name, want) {
+				t.Fatalf("%q is served as %q", name, got)
+			}
+			count++
+		}
+		return err
+	}))
+	return count
 }
 
 // SHA256 returns a digest in hexadecimal.

@@ -90,6 +90,9 @@ func (n *Node[T]) Walk(visit func(*Node[T])) {
 	}
 }
 
+// Dir returns the folder of a clean path, or "" at the root. Unlike path.Dir, it does not clean again.
+func Dir(path string) string { return path[:max(strings.LastIndexByte(path, '/'), 0)] }
+
 // CanHold reports whether path is clean, relative and within the limits.
 func CanHold(path string) bool {
 	return path != "." && fs.ValidPath(path) && strings.IndexByte(path, 0) < 0 && limit.CheckPath(path) == nil
