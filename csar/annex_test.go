@@ -15,11 +15,11 @@ func TestAnnexALayouts(t *testing.T) {
 	for name, files := range layouts {
 		t.Run(name, func(t *testing.T) {
 			standard, _, _ := strings.Cut(name, " ")
-			out := pack(t, files.Folder(t), PackOptions{Key: keyOf(t, signer), SignArtifacts: true, Wrap: standard == "SOL010"})
-			if result := lint(t, out); len(result.Findings) > 0 || result.Standard != standard {
+			out := packed(t, files.Folder(t), PackOptions{Key: keyOf(t, signer), SignArtifacts: true, Wrap: standard == "SOL010"})
+			if result := linted(t, out); len(result.Findings) > 0 || result.Standard != standard {
 				t.Errorf("%s", result)
 			}
-			manifests := slices.DeleteFunc(files.Names(), func(name string) bool { return !hasExtension(name, ".mf") })
+			manifests := slices.DeleteFunc(files.Names(), func(name string) bool { return !strings.HasSuffix(strings.ToLower(name), ".mf") })
 			wantTrusted(t, open(t, out, under(root)), files.Without(manifests...))
 		})
 	}

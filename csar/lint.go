@@ -3,13 +3,13 @@ package csar
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strings"
 
-	"github.com/csarfs/csarfs/integrity"
-	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/csar/internal/lint"
+	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/csar/internal/read"
+	"github.com/csarfs/csarfs/internal/source"
 	"github.com/csarfs/csarfs/internal/text"
-	"github.com/csarfs/csarfs/manifest"
 )
 
 // A Conformance says how a package departs from the standard that it claims.
@@ -46,72 +46,41 @@ const (
 // Lint judges the form of the package in a file. It does not compare files with
 // their digests, and trusts nobody: that is what Open and Verify are for.
 func Lint(name string) (Conformance, error) {
-	r, err := newReading(name, Options{Policy: integrity.Policy{Require: integrity.RequireNone}})
+	file, err := source.OpenFile(name)
+	if err != nil {
+		return Conformance{}, fmt.Errorf("%s: %w", name, err)
+	}
+	defer file.Close()
+	c, err := conformanceOf(read.Zip(name, file))
+	if err != nil {
+		return c, fmt.Errorf("%s: %w", name, err)
+	}
+	return c, nil
+}
+
+func conformanceOf(p *model.Package, err error) (Conformance, error) {
+	var result lint.Result
+	if err == nil {
+		result, err = lint.Check(p)
+	}
 	if err != nil {
 		return Conformance{}, err
 	}
-	defer r.open.Close()
-	if err := r.readFile(); err != nil {
-		return Conformance{}, fmt.Errorf("%s: %w", name, err)
+	c := Conformance{Schema: 1, Package: p.Name, Kind: result.Kind, Standard: result.Standard, OK: true, Findings: []Finding{}}
+	for _, f := range result.Findings {
+		c.Findings = append(c.Findings, Finding{Level(f.Level), f.Rule, c.Standard, f.Clause, f.File, f.Line, f.Message, f.Remedy})
+		c.OK = c.OK && Level(f.Level) != LevelError
 	}
-	return r.lint(), nil
+	return c, nil
 }
 
-func (r *reading) conformance() []byte {
-	r.linted.Do(func() { r.lintText = r.lint().String() })
-	return []byte(r.lintText)
-}
-
-// A linter holds one package to one standard.
-type linter struct {
-	*reading
-	kind     kind
-	standard standard
-	findings []Finding
-}
-
-func (r *reading) lint() Conformance {
-	l := &linter{reading: r, kind: r.kind(), findings: []Finding{}}
-	l.standard = map[kind]standard{nsd: sol007, snapshot: sol010}[l.kind]
-	l.checkZip()
-	l.checkStructure()
-	l.checkDescriptors()
-	if l.manifestFile != nil {
-		l.checkMetadata()
-		l.checkEntries()
-		l.checkSets()
+// wordConformance returns the text of .meta/conformance.
+func wordConformance(p *model.Package, err error) []byte {
+	c, err := conformanceOf(p, err)
+	if err != nil {
+		return []byte("it could not be linted: " + text.Escape(err.Error()) + "\n")
 	}
-	if l.kind == snapshot && l.manifestFile != nil {
-		l.checkSnapshot()
-	}
-	l.checkSigning()
-	slices.SortStableFunc(l.findings, func(a, b Finding) int {
-		return cmp.Or(cmp.Compare(a.Level, b.Level), cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line))
-	})
-	return Conformance{
-		Schema: 1, Package: r.name, Kind: string(l.kind), Standard: l.standard.String(), Findings: l.findings,
-		OK: len(l.findings) == 0 || l.findings[0].Level != LevelError,
-	}
-}
-
-// A spot is where a finding is.
-type spot struct {
-	file string
-	line int
-}
-
-func in(f *claim.File) spot { return spot{file: f.Path} }
-
-func at(f *claim.File, field manifest.Field) spot { return spot{f.Path, field.Line} }
-
-// flag records a finding, unless the package's standard does not have the rule.
-func (l *linter) flag(rule rule, where spot, format string, args ...any) {
-	if clause := rule.clauses[l.standard]; clause != "" {
-		l.findings = append(l.findings, Finding{
-			Level: rule.level, Rule: rule.name, Standard: l.standard.String(), Clause: clause,
-			File: where.file, Line: where.line, Message: fmt.Sprintf(format, args...), Remedy: rule.remedy,
-		})
-	}
+	return []byte(c.String())
 }
 
 // String returns the findings as csarfs lint prints them, with package text escaped.

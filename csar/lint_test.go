@@ -7,10 +7,11 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/csarfs/csarfs/csar/internal/lint"
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
 
-func lint(t *testing.T, name string) Conformance {
+func linted(t *testing.T, name string) Conformance {
 	t.Helper()
 	result, err := Lint(name)
 	kit.Check(t, err)
@@ -29,7 +30,7 @@ func TestFindingsCiteTheClauseOfTheirCase(t *testing.T) {
 		"template-metadata, SOL007 clause 4.1.3.1": nsd.Replace("net.yaml", "1.1", "1.0"),
 		"vnfsr, SOL010 clause 4.2.2":               kit.Snapshot().Replace("manifest.mf", "Vnfsr: inner.json\n", ""),
 	} {
-		kit.Contains(t, lint(t, files.Save(t)).String(), "rule: "+want+"\n")
+		kit.Contains(t, linted(t, files.Save(t)).String(), "rule: "+want+"\n")
 	}
 }
 
@@ -77,7 +78,7 @@ func TestEveryRuleTrips(t *testing.T) {
 		sol004(bareArtifact(early, "a.cert")), sol004(bareArtifact(nsd, "net.cert")), sol004(bareArtifact(nsd, "a.txt.cert")),
 		wrap(sol004(bareArtifact(snapshot.EachSigned(t, signer), "inner.cert"))),
 	} {
-		if result := lint(t, clean.Save(t)); len(result.Findings) > 0 || !result.OK {
+		if result := linted(t, clean.Save(t)); len(result.Findings) > 0 || !result.OK {
 			t.Errorf("%s", result)
 		}
 	}
@@ -85,7 +86,7 @@ func TestEveryRuleTrips(t *testing.T) {
 	tripped := map[string]bool{}
 	expect := func(want, name string) {
 		t.Helper()
-		result := lint(t, name)
+		result := linted(t, name)
 		i := slices.IndexFunc(result.Findings, func(f Finding) bool { return strings.HasPrefix(fmt.Sprintf("%s %s:%d", f.Rule, f.File, f.Line), want) })
 		if i < 0 {
 			t.Errorf("no %q in:\n%s", want, result)
@@ -188,11 +189,12 @@ func TestEveryRuleTrips(t *testing.T) {
 	dir := sol004(vnf).Folder(t)
 	kit.Run(t, dir, "zip", "-qr", protected, ".")
 	kit.Run(t, dir, "zip", "-q", "-P", "secret", protected, kit.Script)
+	expect("zip-hidden-member", kit.Write(t, "p.csar", kit.Files{"hidden": ""}.Zip()+sol004(vnf).Zip()))
 	expect("zip-unreadable "+kit.Script, protected)
 
 	table := kit.Read(t, kit.Root("docs/conformance.md"))
-	for _, rule := range allRules {
-		kit.Equal(t, rule.name+" has a case", tripped[rule.name], true)
-		kit.Equal(t, rule.name+" is in docs/conformance.md", strings.Contains(table, "`"+rule.name+"`"), true)
+	for _, rule := range lint.RuleNames {
+		kit.Equal(t, rule+" has a case", tripped[rule], true)
+		kit.Equal(t, rule+" is in docs/conformance.md", strings.Contains(table, "`"+rule+"`"), true)
 	}
 }

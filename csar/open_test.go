@@ -58,6 +58,8 @@ func wantTrusted(t *testing.T, p *integrity.Package, want kit.Files) {
 	}
 }
 
+const appleDouble = "\x00\x05\x16\x07\x00\x02\x00\x00Mac OS X"
+
 func TestLayouts(t *testing.T) {
 	root, signer := kit.NewPKI(t)
 	seal := func(f kit.Files, options ...string) kit.Files { return f.Digested().Signed(t, signer, options...) }
@@ -75,27 +77,27 @@ func TestLayouts(t *testing.T) {
 		{"old key", "vnf", seal(moved("x/y.txt.mf").Replace(kit.Meta, "ETSI-Entry-Manifest: main.mf", "Entry-Manifest: ./x\\y.txt.mf")), nil},
 		{"manifest by the entry's name", "vnf", seal(undeclared("main.mf").With("other.mf", "")), nil},
 		{"only manifest at the root", "vnf", seal(moved("a.mf").With("b/c.mf", "")), nil},
-		{"only manifest anywhere", "vnf", seal(undeclared("Files/a.MF")), nil},
+		{"only manifest anywhere", "vnf", seal(undeclared("Files/a.MF")), func(f kit.Files) kit.Files { return kit.Wrap(t, f.Zip(), signer) }},
 		{"PNF", "pnf", seal(vnf.With(kit.Manifest, "metadata:\n  pnfd_name: Radio\n")), nil},
 		{"root YAML", "nsd", seal(kit.NSD().With("helm.zip", vnf.Zip())), nil},
 		{"plain TOSCA", "tosca", seal(kit.Files{"a.yml": "a: b"}), nil},
 		{"certificate in the package", "vnf", seal(vnf.With("Files/any.crt", cert), "-nocerts", "-keyid", "-noattr"), nil},
 		{"attached", "vnf", seal(vnf, "-nodetach"), nil},
 		{"top folder from Finder", "vnf", signed, func(f kit.Files) kit.Files {
-			return f.Below("top").With("__MACOSX/top/._main.mf", "x", ".DS_Store", "x")
+			return f.Below("top").With("__MACOSX/top/._main.mf", appleDouble, ".DS_Store", "\x00\x00\x00\x01Bud1")
 		}},
-		{"Finder", "vnf", signed, func(f kit.Files) kit.Files { return f.With("__MACOSX/._main.mf", "x") }},
+		{"Finder", "vnf", signed, func(f kit.Files) kit.Files { return f.With("__MACOSX/._main.mf", appleDouble) }},
 		{"wrapper", "vnf", vnf, func(f kit.Files) kit.Files { return kit.Wrap(t, f.Zip(), signer) }},
 		{"wrapper with .sm and .cert", "vnf", signed, func(f kit.Files) kit.Files {
 			inner := f.ZipAs(zip.Store)
-			return kit.Files{"p.bin": inner, "p.sm": signer.Sign(t, inner, "-nocerts", "-outform", "DER"), "p.cert": cert, "README.yaml": ""}.Below("top")
+			return kit.Files{"p.bin": inner, "p.sm": signer.Sign(t, inner, "-nocerts", "-outform", "DER"), "p.cert": cert}.Below("top")
 		}},
-		{"wrapper with extras", "vnf", vnf, func(f kit.Files) kit.Files {
+		{"wrapper with a bundle", "vnf", vnf, func(f kit.Files) kit.Files {
 			bundle := kit.Run(t, "", "openssl", "crl2pkcs7", "-nocrl", "-certfile", signer.Cert)
-			return kit.Files{"p.zip": f.Zip(), "p.cms": signer.Sign(t, f.Zip(), "-nocerts"), "p.p7b": bundle, "p.zip.sig": "PGP", "notes.docx": f.Zip()}
+			return kit.Files{"p.zip": f.Zip(), "p.cms": signer.Sign(t, f.Zip(), "-nocerts"), "p.p7b": bundle}
 		}},
 		{"wrapper with other names", "vnf", vnf, func(f kit.Files) kit.Files {
-			return kit.Files{"p.csar": f.Zip(), "signature.cms": signer.Sign(t, f.Zip(), "-nocerts"), "signer.pem": cert, "values.yaml": "a: b"}
+			return kit.Files{"p.csar": f.Zip(), "signature.cms": signer.Sign(t, f.Zip(), "-nocerts"), "signer.pem": cert}
 		}},
 		{"wrapper's certificate inside", "vnf", vnf.With("a.cert", cert), func(f kit.Files) kit.Files { return kit.Wrap(t, f.Zip(), signer, "-nocerts") }},
 		{"S/MIME", "vnf", vnf, func(f kit.Files) kit.Files { return kit.Wrap(t, f.Zip(), signer, "-outform", "SMIME") }},

@@ -20,7 +20,7 @@ func keyOf(t testing.TB, party *kit.Party) *Key {
 	return key
 }
 
-func pack(t *testing.T, dir string, options PackOptions) string {
+func packed(t *testing.T, dir string, options PackOptions) string {
 	t.Helper()
 	out := filepath.Join(t.TempDir(), "out.csar")
 	kit.Check(t, Pack(t.Context(), dir, out, options))
@@ -38,7 +38,7 @@ func TestPackKeepsWhatTheFolderSays(t *testing.T) {
 	before := kit.Run(t, dir, "sh", "-c", "find . -printf '%p %s %T@\n' | sort")
 
 	var notices []string
-	out := pack(t, dir, PackOptions{
+	out := packed(t, dir, PackOptions{
 		Key: keyOf(t, signer), Encrypt: []string{"**/secret"}, To: []string{signer.Cert}, Notice: func(s string) { notices = append(notices, s) },
 	})
 	kit.Equal(t, "the folder", kit.Run(t, dir, "sh", "-c", "find . -printf '%p %s %T@\n' | sort"), before)
@@ -50,11 +50,11 @@ func TestPackKeepsWhatTheFolderSays(t *testing.T) {
 	_, err := fs.ReadDir(p, "empty")
 	kit.Check(t, err)
 
-	packed := kit.Unzip(t, kit.Read(t, out))
-	kit.Contains(t, packed[kit.Manifest], kit.VNF()[kit.Manifest], kit.Block(kit.Meta, packed[kit.Meta]), "Content-Type: text/x-sh",
+	members := kit.Unzip(t, kit.Read(t, out))
+	kit.Contains(t, members[kit.Manifest], kit.VNF()[kit.Manifest], kit.Block(kit.Meta, members[kit.Meta]), "Content-Type: text/x-sh",
 		kit.Block("https://example.com/x", "x")+"Signature: ext.sig.cms\n", "  s:\n    Source: Files/secret.enc.cms\n")
-	kit.Contains(t, packed[kit.Meta], kit.SHA256(files["Files/prose"]), "Content-Type: text/plain")
-	kit.Equal(t, "the plain secret", packed["Files/secret"], "")
+	kit.Contains(t, members[kit.Meta], kit.SHA256(files["Files/prose"]), "Content-Type: text/plain")
+	kit.Equal(t, "the plain secret", members["Files/secret"], "")
 
 	r, err := zip.OpenReader(out)
 	kit.Check(t, err)
@@ -71,15 +71,15 @@ func TestPackKeepsWhatTheFolderSays(t *testing.T) {
 func TestPackMakesAMissingManifest(t *testing.T) {
 	files := kit.VNF().Without(kit.Manifest).Replace(kit.Meta, "ETSI-Entry-Manifest: main.mf\n", "")
 	_, signer := kit.NewPKI(t)
-	out := pack(t, files.Folder(t), PackOptions{Key: keyOf(t, signer)})
-	kit.Equal(t, "findings", len(lint(t, out).Findings), 0)
+	out := packed(t, files.Folder(t), PackOptions{Key: keyOf(t, signer)})
+	kit.Equal(t, "findings", len(linted(t, out).Findings), 0)
 	kit.Equal(t, "name", open(t, out, Options{}).Info().Name, "Router")
 }
 
 func TestPackListsEveryFileForCSAR10(t *testing.T) {
 	_, signer := kit.NewPKI(t)
 	dir := kit.VNF().Replace(kit.Meta, "CSAR-Version: 1.1", "CSAR-Version: 1.0").Folder(t)
-	if result := lint(t, pack(t, dir, PackOptions{Key: keyOf(t, signer), SignArtifacts: true})); len(result.Findings) > 0 {
+	if result := linted(t, packed(t, dir, PackOptions{Key: keyOf(t, signer), SignArtifacts: true})); len(result.Findings) > 0 {
 		t.Error(result)
 	}
 }
@@ -87,7 +87,7 @@ func TestPackListsEveryFileForCSAR10(t *testing.T) {
 func TestThePackagesOwnNodeGivesItsIdentity(t *testing.T) {
 	nested := kit.NSD().Without("net.mf").Replace("net.yaml", "  node_templates:\n    NS:\n",
 		"  substitution_mappings: {node_type: Top}\n  node_templates:\n    Inner: {properties: {designer: x, name: Inner}}\n    NS:\n      type: Top\n")
-	kit.Equal(t, "name", open(t, pack(t, nested.Folder(t), PackOptions{}), Options{}).Info().Name, "Net")
+	kit.Equal(t, "name", open(t, packed(t, nested.Folder(t), PackOptions{}), Options{}).Info().Name, "Net")
 	application := kit.Files{"a.yaml": "topology_template: {node_templates: {a: {properties: {function_description: x, application_name: y}}}}"}
 	kit.Equal(t, "kind", verify(t, application, anything).Kind, "tosca")
 }
@@ -97,10 +97,10 @@ func TestPackIsReproducible(t *testing.T) {
 	one, other := kit.VNF().Folder(t), kit.VNF().Folder(t)
 	kit.Check(t, os.Chtimes(filepath.Join(other, kit.Script), time.Time{}, time.Unix(1e9, 0)))
 	kit.Check(t, os.Chmod(filepath.Join(other, kit.Entry), 0o600))
-	out := pack(t, one, epoch)
-	kit.Equal(t, "with one time", kit.Read(t, pack(t, other, epoch)), kit.Read(t, out))
-	kit.Equal(t, "with the files' times", kit.Read(t, pack(t, other, PackOptions{})), kit.Read(t, pack(t, other, PackOptions{})))
-	kit.Equal(t, "packed again", kit.Read(t, pack(t, kit.Unzip(t, kit.Read(t, out)).Folder(t), epoch)), kit.Read(t, out))
+	out := packed(t, one, epoch)
+	kit.Equal(t, "with one time", kit.Read(t, packed(t, other, epoch)), kit.Read(t, out))
+	kit.Equal(t, "with the files' times", kit.Read(t, packed(t, other, PackOptions{})), kit.Read(t, packed(t, other, PackOptions{})))
+	kit.Equal(t, "packed again", kit.Read(t, packed(t, kit.Unzip(t, kit.Read(t, out)).Folder(t), epoch)), kit.Read(t, out))
 	info, err := open(t, out, Options{}).Stat(kit.Script)
 	kit.Check(t, err)
 	kit.Equal(t, "time", info.ModTime().Unix(), epoch.ModTime.Unix())

@@ -55,6 +55,9 @@ func TestTextAsPeopleSaveIt(t *testing.T) {
 			files := plain.With(kit.Meta, save(plain[kit.Meta]), kit.Entry, save(plain[kit.Entry])).Digested()
 			files = files.With(kit.Manifest, save(files[kit.Manifest])).Signed(t, signer).With(uncovered...)
 			p := open(t, files.Save(t), under(root))
+			for i := 0; name == "decomposed" && i < len(uncovered); i += 2 { // files are shown as the signed text spells them
+				files = files.Without(uncovered[i]).With(save(uncovered[i]), uncovered[i+1])
+			}
 			wantTrusted(t, p, files)
 			kit.Equal(t, "name", p.Info().Name, "Routeur à 5 €")
 			kit.Equal(t, "links", fmt.Sprint(p.Info().Links), fmt.Sprint(want.Links))

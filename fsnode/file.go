@@ -26,7 +26,7 @@ type file struct {
 }
 
 func (f *file) stat() stat {
-	return stat{kind: fuse.S_IFREG, mode: f.mode, size: f.Size(), modTime: f.ModTime(), private: isPrivate(f.File)}
+	return stat{kind: fuse.S_IFREG, mode: f.mode, size: f.ListedSize(), modTime: f.ModTime(), private: isPrivate(f.File)}
 }
 
 func isPrivate(f *integrity.File) bool { return f.Mode()&0o044 == 0 }

@@ -30,7 +30,7 @@ type inode struct {
 
 // An item is what is at a node: a folder, file, report or link.
 type item interface {
-	// stat must not start a check: the kernel asks it of every name it lists.
+	// stat must not read content: the kernel asks it of every name it lists.
 	stat() stat
 }
 

@@ -46,7 +46,7 @@ func (f *fileSystem) layOutVerify(verify *node) {
 		"report.json": func() string { return string(text.JSON(f.verify())) },
 		"signatures":  func() string { return render.Signatures(f.pkg.Signatures()) },
 	} {
-		verify.Add(name, inode{item: &report{render: func() []byte { return []byte(words()) }}})
+		verify.Add(name, f.costly(func() []byte { return []byte(words()) }))
 	}
 	verify.Add("refusals", inode{item: &report{render: f.refusals.text, cheap: true}})
 	if f.options.Quarantine {
@@ -63,7 +63,7 @@ func (f *fileSystem) layOutMeta(meta *node) {
 	add("summary", render.Info(f.info, render.Style{}))
 	add("info.json", string(text.JSON(f.info)))
 	for name, document := range f.info.Documents {
-		meta.Add(name, inode{item: &report{render: document}})
+		meta.Add(name, f.costly(document))
 	}
 	meta.Folder("fields")
 	for _, name := range slices.Sorted(maps.Keys(f.info.Fields)) {

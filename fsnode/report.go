@@ -10,12 +10,20 @@ import (
 
 var _ openable = (*report)(nil)
 
-// A report is a file of our own, made anew at each open. Until then its size is
-// unknown, so it shows 0 and is read past the page cache.
+// A report is a file of our own, made anew at each open and read past the page cache.
 type report struct {
 	render func() []byte
 	size   atomic.Int64 // as last made
 	cheap  bool         // it can be made just to learn its size
+}
+
+// costly returns a report that shows a guess for its size until it is first opened.
+// tar never opens a file of size 0. The guess is high, so that a program which
+// believes it meets an early end and says so, and does not copy a part in silence.
+func (f *fileSystem) costly(render func() []byte) inode {
+	t := &report{render: render}
+	t.size.Store(64<<10 + int64(f.info.Files)<<10)
+	return inode{item: t}
 }
 
 func (t *report) stat() stat {

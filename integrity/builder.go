@@ -3,6 +3,7 @@ package integrity
 import (
 	"cmp"
 	"crypto/sha256"
+	"crypto/x509"
 	"fmt"
 	"io"
 	"path"
@@ -12,44 +13,31 @@ import (
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/trust"
 )
 
 // A Builder is how the formats in this module make a Package. It takes internal
-// types, and is no part of the stable interface. The archive may
-// change between any two reads, so whatever a format believes, it must read
-// through Load or Seal, which tie it to the bytes that are judged.
+// types, and is no part of the stable interface. The archive may change between
+// any two reads, so whatever a format believes, it must read through Seal, Prove
+// or Load, which tie it to the bytes that are judged.
 type Builder struct {
-	judge  *judge
+	pkg    *Package
 	loaded map[*claim.File]*[sha256.Size]byte
-	sealed map[*claim.Signature]SignatureReport
 }
 
 // NewBuilder reads the files that the policy names.
 func NewBuilder(policy Policy) (*Builder, error) {
-	j, err := newJudge(policy)
-	return &Builder{j, map[*claim.File]*[sha256.Size]byte{}, map[*claim.Signature]SignatureReport{}}, err
+	policy, err := policy.complete()
+	if err != nil {
+		return nil, err
+	}
+	judge, err := trust.NewJudge(trust.Options{Trust: policy.Trust, CRLs: policy.CRLs, Signer: policy.Signer, At: policy.At, AllowSHA1: policy.AllowSHA1})
+	p := &Package{policy: policy, trust: judge, sealed: map[*claim.Signature]judged{}, vouches: map[*claim.File]bool{}}
+	return &Builder{p, map[*claim.File]*[sha256.Size]byte{}}, err
 }
 
-// Load returns a file's bytes for the format to parse. The file fails if its
-// check sees any others. A file that was not loaded vouches for nothing.
-func (b *Builder) Load(f *claim.File, within limit.Limit) ([]byte, error) {
-	data, err := claim.ReadAll(f.Source, within)
-	if fault.IsDamage(err) {
-		// A wrong CRC fails this one file when it is checked, and leaves the rest to be reported on.
-		if asStored, again := claim.ReadAll(claim.WithoutChecksum(f.Source), within); again == nil {
-			data, err = asStored, nil
-		}
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", f.Path, err)
-	}
-	sum := sha256.Sum256(data)
-	if earlier := b.loaded[f]; earlier != nil && *earlier != sum {
-		return nil, fmt.Errorf("%s: it changed while it was being read", f.Path)
-	}
-	b.loaded[f] = &sum
-	return data, nil
-}
+// Require returns the policy's requirement, with its default filled in.
+func (b *Builder) Require() Requirement { return b.pkg.policy.Require }
 
 // Seal judges package signatures over src, and returns a reader that yields the
 // bytes they were judged over, or an error. It calls progress as it reads.
@@ -62,52 +50,135 @@ func (b *Builder) Seal(src claim.Source, progress func(n int), signatures ...*cl
 	if err != nil {
 		return nil, err
 	}
-	for _, p := range all {
-		b.sealed[p.Signature] = b.judge.signature(p, found)
+	for _, s := range all {
+		b.pkg.sealed[s.Signature] = b.pkg.judge(s, found)
 	}
 	return found.reader, nil
 }
 
 // Judged returns the outcome of the last Seal with this signature.
-func (b *Builder) Judged(signature *claim.Signature) SignatureReport { return b.sealed[signature] }
+func (b *Builder) Judged(signature *claim.Signature) SignatureReport {
+	return b.pkg.sealed[signature].SignatureReport
+}
+
+// Used returns the certificates on which that outcome rests.
+func (b *Builder) Used(signature *claim.Signature) []*x509.Certificate {
+	return b.pkg.sealed[signature].used
+}
+
+// Voucher returns what stands for the text that was sealed with this signature,
+// in the claims made from it. It returns nil unless the signature is trusted.
+func (b *Builder) Voucher(signature *claim.Signature) *claim.File {
+	if b.Judged(signature).State != Trusted {
+		return nil
+	}
+	return b.newVoucher(signature.Path)
+}
+
+func (b *Builder) newVoucher(path string) *claim.File {
+	voucher := &claim.File{Path: path}
+	b.pkg.vouches[voucher] = true
+	return voucher
+}
+
+// Prove checks a file against claims by earlier vouchers. If it is trusted and
+// tied to its path, Prove returns its bytes and a voucher for them; otherwise nil.
+func (b *Builder) Prove(c claim.File, within limit.Limit) (data []byte, voucher *claim.File, err error) {
+	if c.Source == nil || b.pkg.isUntied(&c) {
+		return nil, nil, nil
+	}
+	if data, err = claim.ReadAll(c.Source, within); fault.IsDamage(err) {
+		return nil, nil, nil
+	}
+	if err != nil {
+		return nil, nil, fmt.Errorf("%s: %w", c.Path, err)
+	}
+	c.Source = claim.Bytes(data)
+	if v := (&File{pkg: b.pkg, claim: &c}).examine(unwatched); v.state != Trusted {
+		return nil, nil, v.err
+	}
+	return data, b.newVoucher(c.Path), nil
+}
+
+// Load returns a file's bytes, UNCHECKED, for the format to parse. The file fails
+// if its check sees any others. A file that was not loaded vouches for nothing.
+func (b *Builder) Load(f *claim.File, within limit.Limit) ([]byte, error) {
+	data, err := claim.ReadDespiteChecksum(f.Source, within)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", f.Path, err)
+	}
+	sum := sha256.Sum256(data)
+	if earlier := b.loaded[f]; earlier != nil && *earlier != sum {
+		return nil, fmt.Errorf("%s: it changed while it was being read", f.Path)
+	}
+	b.loaded[f] = &sum
+	return data, nil
+}
 
 // Build makes the package. It checks the files that other files' trust rests on, and no more.
 func (b *Builder) Build(contents claim.Contents) (*Package, error) {
-	p := &Package{
-		contents: contents, judge: b.judge, sealed: b.sealed,
-		byClaim: make(map[*claim.File]*File, len(contents.Files)), vouches: map[*claim.File]bool{},
-	}
+	p := b.pkg
+	p.contents, p.byClaim = contents, make(map[*claim.File]*File, len(contents.Files))
 	for _, c := range contents.Files {
-		p.files = append(p.files, p.file(c, b))
+		p.files = append(p.files, b.file(c))
+		p.accessories = p.accessories || c.Accessory != nil
 	}
 	slices.SortFunc(p.files, func(a, b *File) int { return strings.Compare(a.Path(), b.Path()) })
 
-	if err := p.settleVouchers(b); err != nil {
+	if err := cmp.Or(p.hearWitnesses(), b.settleVouchers()); err != nil {
 		return nil, err
 	}
 	p.refusal = p.admit()
 	if err := p.derive(); err != nil {
 		return nil, err
 	}
+	if p.refusal == nil && p.policy.Strict {
+		p.refusal = p.admitStrictly()
+	}
 	return p, p.plant()
 }
 
 // file returns the File for a claim. Some are in no listing, and only vouch for others.
-func (p *Package) file(c *claim.File, b *Builder) *File {
-	f := p.byClaim[c]
+func (b *Builder) file(c *claim.File) *File {
+	f := b.pkg.byClaim[c]
 	if f == nil {
-		f = &File{pkg: p, claim: c, path: c.Path, loaded: b.loaded[c]}
+		f = &File{pkg: b.pkg, claim: c, path: c.Path, loaded: b.loaded[c], untied: b.pkg.isUntied(c), void: c.Void}
 		if !c.InMeta {
 			f.path = clearOfReports(c.Path)
 		}
-		p.byClaim[c] = f
+		b.pkg.byClaim[c] = f
 	}
 	return f
 }
 
-// settleVouchers decides, once, which files are trusted to speak for others.
+// hearWitnesses takes their trust from the untied files if a file that could have tied them has failed.
+func (p *Package) hearWitnesses() error {
+	if !slices.ContainsFunc(p.files, func(f *File) bool { return f.untied }) {
+		return nil
+	}
+	for _, c := range p.contents.Witnesses {
+		v := p.byClaim[c].examine(unwatched) // not kept, since it may be untied itself
+		if v.err != nil {
+			return v.err
+		}
+		if v.state == Trusted || v.state == Unchecked && len(c.Digests)+len(c.Signatures) == 0 {
+			continue
+		}
+		void := fmt.Sprintf("it has no digest, and %.200s, which could hold its checksum, is %s", c.Path, v.state)
+		for _, f := range p.files {
+			if f.untied {
+				f.void = void
+			}
+		}
+		break
+	}
+	return nil
+}
+
+// settleVouchers decides, once, which loaded files are trusted to speak for others.
 // While a file is being decided it does not vouch, so no circle can lift itself.
-func (p *Package) settleVouchers(b *Builder) error {
+func (b *Builder) settleVouchers() error {
+	p := b.pkg
 	var failed error
 	var settleFor func(c *claim.File)
 	settle := func(c *claim.File) {
@@ -115,7 +186,7 @@ func (p *Package) settleVouchers(b *Builder) error {
 			return
 		}
 		p.vouches[c] = false
-		f := p.file(c, b)
+		f := b.file(c)
 		settleFor(c)
 		if f.loaded != nil {
 			v := f.check(nil)

@@ -3,10 +3,9 @@ package integrity
 import (
 	"bytes"
 	"crypto"
-	"encoding/hex"
 	"errors"
 	"fmt"
-	"strings"
+	"slices"
 
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
@@ -18,14 +17,9 @@ type verdict struct {
 	state      State
 	reason     string
 	digest     shownDigest
-	signatures []SignatureReport
+	signatures []judged
 	reader     *sealed // nil unless the state is Trusted, Intact or Unchecked
 	err        error   // set if the check could not be finished, and will be tried again
-}
-
-// shownDigest is the digest that reports give: the one that failed, or else the strongest.
-type shownDigest struct {
-	algorithm, expected, actual string
 }
 
 func failure(err error) *verdict {
@@ -68,7 +62,7 @@ func (f *File) examine(watch func(offset int64, block []byte)) *verdict {
 
 	v := &verdict{state: Unchecked}
 	for _, signature := range signatures {
-		v.signatures = append(v.signatures, f.pkg.judge.signature(signature, found))
+		v.signatures = append(v.signatures, f.pkg.judgeOwn(signature, found))
 	}
 	if err := f.compare(found, v); err != nil {
 		v.state, v.reason = Failed, err.Error()
@@ -120,7 +114,7 @@ func (f *File) compare(found *scan, v *verdict) error {
 			return fmt.Errorf("its signature %s is invalid: %s", signature.Name, signature.Reason)
 		}
 	}
-	if f.loaded != nil && !bytes.Equal(found.sums[crypto.SHA256], f.loaded[:]) {
+	if f.loaded != nil && !bytes.Equal(found.sums[crypto.SHA256], f.loaded[:]) || !bytes.HasPrefix(found.head, f.claim.Peeked) {
 		return errChanged
 	}
 	if f.claim.Problem != "" {
@@ -130,13 +124,13 @@ func (f *File) compare(found *scan, v *verdict) error {
 }
 
 // standing returns how far a file that meets all its claims is vouched for.
-func (f *File) standing(own []SignatureReport) State {
+func (f *File) standing(own []judged) State {
 	state := Unchecked
 	for _, signature := range f.claim.CoveredBy {
 		state = better(state, lends(f.pkg.sealed[signature].State))
 	}
 	for _, d := range f.claim.Digests {
-		if hash, _, _ := d.Decode(); claim.Weak(hash) {
+		if !d.IsStrong() {
 			continue
 		}
 		if state = better(state, Intact); f.pkg.vouches[d.In] {
@@ -150,31 +144,17 @@ func (f *File) standing(own []SignatureReport) State {
 		}
 		state = better(state, lends(signature.State))
 	}
+	if state == Trusted && f.void != "" {
+		return Intact
+	}
 	return state
 }
 
-func show(d claim.Digest, found *scan) shownDigest {
-	hash, want, err := d.Decode()
-	shown := shownDigest{algorithm: d.Algorithm, expected: d.Value}
-	if hash != 0 {
-		shown.algorithm = claim.HashName(hash)
-	}
-	if err == nil {
-		shown.expected = strings.ToLower(d.Value)
-	}
-	switch {
-	case found == nil:
-	case err == nil && bytes.Equal(found.sums[hash], want):
-		shown.actual = shown.expected // one string for both, since there may be a million
-	default:
-		shown.actual = hex.EncodeToString(found.sums[hash])
-	}
-	return shown
-}
-
-func claimedDigest(c *claim.File) shownDigest {
-	if len(c.Digests) == 0 {
-		return shownDigest{}
-	}
-	return show(c.Digests[0], nil)
+// isUntied reports whether only a signature of its own can make the file trusted,
+// and nothing signed says that this signature belongs at this path.
+func (p *Package) isUntied(c *claim.File) bool {
+	return len(c.Signatures) > 0 && p.vouches[c.ListedIn] &&
+		!slices.ContainsFunc(c.CoveredBy, func(s *claim.Signature) bool { return p.sealed[s].State == Trusted }) &&
+		!slices.ContainsFunc(c.Digests, func(d claim.Digest) bool { return p.vouches[d.In] }) &&
+		!slices.ContainsFunc(c.Signatures, func(s *claim.Signature) bool { return s.Tied })
 }

@@ -1,7 +1,6 @@
 package integrity
 
 import (
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -15,31 +14,25 @@ import (
 // This file words reasons and hints. It decides nothing.
 
 const (
-	hintTrust     = "get the maker's root certificate by a route you trust, and add --trust ROOT.pem"
-	hintOtherRoot = "if you know this signer, get its root certificate by a route you trust, and add --trust ROOT.pem"
 	hintNoKey     = "if you have the signer's certificate or public key, add --trust FILE"
 	hintOtherKind = "ask the package's maker for a signature that csarfs can check; without --trust, it goes by digests alone"
-	hintPin       = "to pin the signer's own certificate, add --trust SIGNER.pem"
-	hintResign    = "ask the package's maker to sign it again with a sound certificate"
 	hintFreshCopy = "do not use this copy; get the package again from its maker"
 	hintExternal  = "to obtain it, add --external DIR or --fetch HOST"
 )
 
-func hintSigner(cert *x509.Certificate) string {
-	return "if that is the signer you expect, use --signer " + text.ShellWord(cert.Subject.String())
-}
-
 var globSpecials = strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`, "]", `\]`, "{", `\{`, "}", `\}`)
 
 func hintAllow(path string) string {
-	return "to read it all the same, add --allow " + text.ShellWord(globSpecials.Replace(path))
+	return "to read it all the same, add --allow " + allowWord(path)
 }
+
+func allowWord(path string) string { return text.ShellWord(globSpecials.Replace(path)) }
 
 // mismatch also says if other line ends would have matched.
 func mismatch(content *sealed, d claim.Digest) error {
 	const largestText = 4 << 20
 	hash, _, _ := d.Decode()
-	why := fmt.Sprintf("its %s digest is not the one in %s", claim.HashName(hash), d.In.Path)
+	why := fmt.Sprintf("its %s digest is not the one in %.200s", claim.HashName(hash), d.In.Path)
 	if content.size > largestText {
 		return errors.New(why)
 	}
@@ -56,12 +49,16 @@ func mismatch(content *sealed, d claim.Digest) error {
 func (f *File) shortfall(v *verdict) string {
 	c := f.claim
 	switch {
+	case v.state == Trusted && f.untied:
+		return "it has a signature and no digest, so another signed file could be swapped for it"
 	case v.state == Trusted:
 		return ""
 	case c.From != nil:
 		return fmt.Sprintf("it comes from %s, which is %s", c.From.Path, v.state)
-	case v.state == Intact && f.pkg.judge.Require != RequireTrusted:
+	case v.state == Intact && f.pkg.policy.Require != RequireTrusted:
 		return ""
+	case f.void != "":
+		return f.void
 	case v.state == Intact:
 		return "it matches, but no trusted signature vouches for that"
 	case c.Role == claim.Unsigned:
@@ -80,6 +77,8 @@ func (f *File) hint(v *verdict) string {
 		return hint
 	case v.state == External && f.path == f.claim.URI:
 		return hintExternal
+	case v.state == External && !f.excusedAbsence():
+		return "get a copy that holds it; if it is meant to be elsewhere, add --allow " + allowWord(f.path)
 	case v.state == External, v.state == Missing && !f.expected():
 		return ""
 	case v.state == Failed, v.state == Missing:

@@ -36,6 +36,8 @@ type File struct {
 	claim  *claim.File
 	path   string
 	loaded *[sha256.Size]byte // of the bytes that the format read, if it did
+	untied bool
+	void   string // if set, why the file is not trusted, whatever its check finds
 
 	checking sync.Mutex
 	verdict  atomic.Pointer[verdict]
@@ -68,10 +70,12 @@ func (f *File) check(cache Cache) *verdict {
 		return v
 	}
 	if cache == nil {
-		return f.checkWith(func(int64, []byte) {}, func() {})
+		return f.checkWith(unwatched, func() {})
 	}
 	return f.checkWith(cache.Store, cache.Discard)
 }
+
+func unwatched(int64, []byte) {}
 
 func (f *File) checkWith(watch func(int64, []byte), discard func()) *verdict {
 	f.checking.Lock()
@@ -93,7 +97,7 @@ func (f *File) served(v *verdict) bool {
 	if f.pkg.refusal != nil || v.reader == nil {
 		return false
 	}
-	policy := f.pkg.judge.Policy
+	policy := f.pkg.policy
 	if from := f.claim.From; from != nil && policy.serves(f.pkg.byClaim[from].path, v.state, false) {
 		return true
 	}
@@ -148,6 +152,15 @@ func (f *File) Size() int64 {
 	return f.claim.Source.Size()
 }
 
+// ListedSize is Size, except that a refused file never has size 0: tar and others
+// do not open such a file, and would copy it as an empty one. It checks no file but an empty one.
+func (f *File) ListedSize() int64 {
+	if size := f.Size(); size > 0 || f.served(f.check(nil)) {
+		return size
+	}
+	return 1
+}
+
 // Mode returns 0444, 0555 for a file that is marked executable, or 0400 for one
 // that only the package's opener may see. Like ModTime, it is not signed.
 func (f *File) Mode() fs.FileMode {
@@ -170,5 +183,5 @@ func (f *File) ModTime() time.Time {
 
 // expected reports whether the package fails if this file is not in it.
 func (f *File) expected() bool {
-	return f.claim.URI == "" && (len(f.claim.Digests) > 0 || len(f.claim.Signatures) > 0)
+	return f.claim.Expected || f.claim.URI == "" && (len(f.claim.Digests) > 0 || len(f.claim.Signatures) > 0)
 }

@@ -28,7 +28,7 @@ func (p *Package) Open(name string) (fs.File, error) {
 	return openFile{r, e}, nil
 }
 
-// Stat describes a file or folder. It starts no check.
+// Stat describes a file or folder. It checks no file but an empty one.
 func (p *Package) Stat(name string) (fs.FileInfo, error) {
 	e, err := p.find("stat", name)
 	if err != nil {
@@ -61,7 +61,7 @@ func (e entry) Size() int64 {
 	if e.IsDir() {
 		return 0
 	}
-	return e.node.Value.Size()
+	return e.node.Value.ListedSize()
 }
 
 func (e entry) Mode() fs.FileMode {

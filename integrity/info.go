@@ -45,13 +45,15 @@ func (p *Package) Info() Info {
 		}
 	}
 	served := func(from *claim.File) bool {
-		f := p.byClaim[from]
-		return f != nil && f.served(f.check(nil))
+		if f := p.byClaim[from]; f != nil {
+			return f.served(f.check(nil))
+		}
+		return from == nil || p.vouches[from] && p.refusal == nil
 	}
 	titles := map[claim.Meaning]*string{claim.Name: &info.Name, claim.Version: &info.Version, claim.Provider: &info.Provider}
 	for _, field := range c.Fields {
 		name := strings.ToLower(field.Name)
-		if _, taken := info.Fields[name]; taken || !served(field.From) {
+		if _, taken := info.Fields[name]; taken || !served(field.From) || !served(field.Via) {
 			continue
 		}
 		info.Fields[name] = field.Value
@@ -64,12 +66,18 @@ func (p *Package) Info() Info {
 		if !link.InMeta {
 			target = clearOfReports(target)
 		}
-		if tree.CanHold(link.Name) && p.root.Find(target) != nil && (link.From == nil || served(link.From)) {
-			info.Links[link.Name] = cmp.Or(info.Links[link.Name], target)
+		node := p.root.Find(target)
+		if _, taken := info.Links[link.Name]; taken || node == nil || !tree.CanHold(link.Name) || !served(link.From) || !served(link.Via) {
+			continue
+		}
+		if !link.ToUnsigned || !node.IsFolder() && node.Value.mayBeServed() {
+			info.Links[link.Name] = target
 		}
 	}
 	for _, document := range c.Documents {
-		info.Documents[document.Name] = document.Render
+		if !document.Unsigned || !p.policy.Strict {
+			info.Documents[document.Name] = document.Render
+		}
 	}
 	return info
 }

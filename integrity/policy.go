@@ -7,6 +7,7 @@ import (
 	"github.com/bmatcuk/doublestar/v4"
 
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/trust"
 )
 
 // A Policy says whom to trust and what to serve. The zero Policy trusts nobody
@@ -28,6 +29,9 @@ type Policy struct {
 	At time.Time
 	// AllowSHA1 lets a signature over a SHA-1 digest be trusted.
 	AllowSHA1 bool
+	// Strict admits a package only if no file is added, missing or untied, and
+	// leaves out of the tree every name that nothing signed gives.
+	Strict bool
 }
 
 // A Requirement is the least that must be known of a file before it is served.
@@ -76,7 +80,7 @@ func (p Policy) complete() (Policy, error) {
 		return p, fault.Usage.Errorf("use --require trusted, digest or none", "unknown requirement %q", p.Require)
 	}
 	if len(p.Trust) == 0 && (p.Signer != "" || len(p.CRLs) > 0) {
-		return p, fault.Usage.Errorf(hintTrust, "--signer and --crl have no effect without --trust")
+		return p, fault.Usage.Errorf(trust.HintTrust, "--signer and --crl have no effect without --trust")
 	}
 	for _, glob := range p.Allow {
 		if !doublestar.ValidatePattern(glob) {
@@ -96,5 +100,9 @@ func (p Policy) serves(path string, state State, bookkeeping bool) bool {
 	case p.Require == RequireDigest && (state == Intact || bookkeeping):
 		return true
 	}
+	return p.allows(path)
+}
+
+func (p Policy) allows(path string) bool {
 	return slices.ContainsFunc(p.Allow, func(glob string) bool { return doublestar.MatchUnvalidated(glob, path) })
 }

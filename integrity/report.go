@@ -1,8 +1,11 @@
 package integrity
 
 import (
+	"bytes"
 	"crypto/x509"
+	"encoding/hex"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/csarfs/csarfs/internal/claim"
@@ -18,8 +21,8 @@ type Report struct {
 	Package string `json:"package"`
 	Kind    string `json:"kind"`
 	Status  State  `json:"status"`
-	// OK means that the package is admitted, all its files are served, none that
-	// has a digest is missing, and no signature is invalid.
+	// OK means that the package is admitted, every file is served or excused, no
+	// signature is invalid, and the archive holds nothing else to unpack.
 	OK      bool        `json:"ok"`
 	Require Requirement `json:"require"`
 	// Reason and Hint are set if the package is not admitted.
@@ -28,6 +31,15 @@ type Report struct {
 	Notes      []string          `json:"notes,omitempty"`
 	Signatures []SignatureReport `json:"signatures"`
 	Files      []FileReport      `json:"files"`
+	LeftOut    []LeftOut         `json:"left_out,omitempty"`
+}
+
+// A LeftOut is something that unpacking the archive would give, and that is no part of the package's tree.
+type LeftOut struct {
+	Path   string `json:"path"` // as the archive has it; empty for bytes outside its members
+	Reason string `json:"reason"`
+	// Excused means that it does not spoil OK.
+	Excused bool `json:"excused,omitempty"`
 }
 
 // A FileReport is the verdict on a file.
@@ -44,6 +56,8 @@ type FileReport struct {
 	URI       string `json:"uri,omitempty"`
 	// Excused means that the file is not served, and yet does not spoil OK.
 	Excused bool `json:"excused,omitempty"`
+	// Untied means that the file is trusted by its own signature alone, which names no path.
+	Untied bool `json:"untied,omitempty"`
 }
 
 // A SignatureReport is the verdict on a signature.
@@ -102,4 +116,35 @@ func printable(t time.Time) time.Time {
 		return time.Time{}
 	}
 	return t
+}
+
+// shownDigest is the digest that reports give: the one that failed, or else the strongest.
+type shownDigest struct {
+	algorithm, expected, actual string
+}
+
+func show(d claim.Digest, found *scan) shownDigest {
+	hash, want, err := d.Decode()
+	shown := shownDigest{algorithm: d.Algorithm, expected: d.Value}
+	if hash != 0 {
+		shown.algorithm = claim.HashName(hash)
+	}
+	if err == nil {
+		shown.expected = strings.ToLower(d.Value)
+	}
+	switch {
+	case found == nil:
+	case err == nil && bytes.Equal(found.sums[hash], want):
+		shown.actual = shown.expected // one string for both, since there may be a million
+	default:
+		shown.actual = hex.EncodeToString(found.sums[hash])
+	}
+	return shown
+}
+
+func claimedDigest(c *claim.File) shownDigest {
+	if len(c.Digests) == 0 {
+		return shownDigest{}
+	}
+	return show(c.Digests[0], nil)
 }

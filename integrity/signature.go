@@ -3,6 +3,7 @@ package integrity
 import (
 	"cmp"
 	"crypto"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"slices"
@@ -41,43 +42,55 @@ func parseAll(signatures []*claim.Signature) (all []parsed, hashes []crypto.Hash
 // the signature invalid; short of that, the best one counts.
 var precedence = []State{Invalid, Trusted, Untrusted, Unverifiable}
 
-// signature judges a signature over the bytes of a scan.
-func (j *judge) signature(p parsed, over *scan) SignatureReport {
-	var all []SignatureReport
-	if p.err != nil {
-		all = append(all, notCorrect(p.err))
-	}
-	for _, signer := range p.signers {
-		all = append(all, j.signer(signer, over))
-	}
-	slices.SortStableFunc(all, func(a, b SignatureReport) int {
-		return slices.Index(precedence, a.State) - slices.Index(precedence, b.State)
-	})
-	report := all[0]
-	report.Covers, report.Path, report.Name = string(p.Covers), p.Path, p.Name
-	for _, other := range all[1:] {
-		report.Cosigners = append(report.Cosigners, Cosigner{other.State, other.Reason, other.Signer})
-	}
-	return report
+// A judged is the outcome for a signature, or for one of its signers.
+type judged struct {
+	SignatureReport
+	of *claim.Signature
+	// used has the certificates of its correct signers, and their chains if they are trusted.
+	used []*x509.Certificate
 }
 
-func (j *judge) signer(signer claim.Signer, over *scan) SignatureReport {
-	identities, err := signer.Verify(claim.Content{Digest: over.sums[signer.Hash()], Head: over.head}, j.given)
-	if err != nil {
-		return notCorrect(err)
+// judge judges a signature over the bytes of a scan.
+func (p *Package) judge(s parsed, over *scan) judged {
+	var all []judged
+	if s.err != nil {
+		all = append(all, judged{SignatureReport: notCorrect(s.err)})
 	}
-	report := notCorrect(errors.New("no key made it"))
+	for _, signer := range s.signers {
+		all = append(all, p.judgeSigner(signer, s.Void, over))
+	}
+	slices.SortStableFunc(all, func(a, b judged) int {
+		return slices.Index(precedence, a.State) - slices.Index(precedence, b.State)
+	})
+	best := all[0]
+	best.of, best.Covers, best.Path, best.Name = s.Signature, string(s.Covers), s.Path, s.Name
+	for _, other := range all[1:] {
+		best.Cosigners = append(best.Cosigners, Cosigner{other.State, other.Reason, other.Signer})
+		best.used = append(best.used, other.used...)
+	}
+	return best
+}
+
+func (p *Package) judgeSigner(signer claim.Signer, void error, over *scan) judged {
+	identities, err := signer.Verify(claim.Content{Digest: over.sums[signer.Hash()], Head: over.head}, p.trust.Given())
+	if err != nil {
+		return judged{SignatureReport: notCorrect(err)}
+	}
+	outcome := judged{SignatureReport: notCorrect(errors.New("no key made it"))}
 	for i, who := range identities {
-		chain, err := j.trust(who, signer.Hash())
-		if err == nil {
-			return SignatureReport{State: Trusted, Signer: describe(who, chain)}
+		chain, err := p.trust.Chain(who, signer.Hash())
+		if err = cmp.Or(err, void); err == nil {
+			return judged{SignatureReport: SignatureReport{State: Trusted, Signer: describe(who, chain)}, used: chain}
 		}
 		if i == 0 {
 			_, hint := fault.Explain(err)
-			report = SignatureReport{State: Untrusted, Reason: err.Error(), Hint: hint, Signer: describe(who, nil)}
+			outcome.SignatureReport = SignatureReport{State: Untrusted, Reason: err.Error(), Hint: hint, Signer: describe(who, nil)}
+			if who.Certificate != nil {
+				outcome.used = []*x509.Certificate{who.Certificate}
+			}
 		}
 	}
-	return report
+	return outcome
 }
 
 func notCorrect(err error) SignatureReport {

@@ -12,7 +12,7 @@ import (
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
 
-func judged(t *testing.T, policy Policy, text string) SignatureReport {
+func judgedUnder(t *testing.T, policy Policy, text string) SignatureReport {
 	b, err := NewBuilder(policy)
 	kit.Check(t, err)
 	signature := signatureOf(claim.Manifest, text)
@@ -85,7 +85,7 @@ func TestTrust(t *testing.T) {
 		{"forged list", Policy{Trust: trust, CRLs: []string{unmarked.Revoke(t)}}, sign(signer), "not signed by it"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			got := judged(t, c.policy, c.signature)
+			got := judgedUnder(t, c.policy, c.signature)
 			if want := map[bool]State{true: Trusted, false: Untrusted}[c.reason == ""]; got.State != want || (got.Hint == "") != (want == Trusted) {
 				t.Errorf("%s, want %s: %s (hint %q)", got.State, want, got.Reason, got.Hint)
 			}
@@ -98,7 +98,7 @@ func TestOneWrongSignerMakesASignatureInvalid(t *testing.T) {
 	root, signer := kit.NewPKI(t)
 	other := root.Issue(t, "other", kit.RSA, func(c *x509.Certificate) { c.SerialNumber = big.NewInt(7) })
 	both := signer.Sign(t, "text", "-signer", other.Cert, "-inkey", other.Key, "-outform", "DER")
-	got := judged(t, Policy{Trust: []string{root.Cert}}, kit.Flip(both, -1))
+	got := judgedUnder(t, Policy{Trust: []string{root.Cert}}, kit.Flip(both, -1))
 	kit.Equal(t, "state", got.State, Invalid)
 	kit.Equal(t, "the other signer", got.Cosigners[0].State, Trusted)
 }

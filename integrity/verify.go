@@ -3,14 +3,15 @@ package integrity
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
 
-	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/text"
 )
 
 // Verify checks every file that has not been checked, on all cores, and reports
@@ -21,12 +22,7 @@ func (p *Package) Verify(progress func(n int)) (Report, error) {
 	if progress == nil {
 		progress = func(int) {}
 	}
-	// The largest go first, so that none is left to run alone at the end.
-	order := make([]int, len(p.files))
-	for i := range order {
-		order[i] = i
-	}
-	slices.SortFunc(order, func(a, b int) int { return cmp.Compare(p.files[b].Size(), p.files[a].Size()) })
+	order := p.readingOrder()
 	verdicts := make([]*verdict, len(p.files))
 	var next atomic.Int64
 	var workers sync.WaitGroup
@@ -39,13 +35,35 @@ func (p *Package) Verify(progress func(n int)) (Report, error) {
 	}
 	workers.Wait()
 
-	report := p.report(verdicts)
+	report := p.report(verdicts, true)
 	for _, v := range verdicts {
 		if errors.Is(v.err, limit.ErrExceeded) {
 			return report, v.err
 		}
 	}
 	return report, nil
+}
+
+// readingOrder puts the few largest files first, so that none is left to run alone
+// at the end. The rest go as they are stored, since a step back in a compressed
+// stream can cost as much as all that comes before it.
+func (p *Package) readingOrder() []int {
+	const mostSeeks = 64
+	order, share := make([]int, len(p.files)), int64(0)
+	for _, f := range p.files {
+		share += f.Size() / mostSeeks
+	}
+	rank := make([]int64, len(p.files))
+	for i, f := range p.files {
+		order[i] = i
+		if stored, ok := f.claim.Source.(interface{ Offset() int64 }); f.Size() > share {
+			rank[i] = -f.Size()
+		} else if ok {
+			rank[i] = stored.Offset()
+		}
+	}
+	slices.SortFunc(order, func(a, b int) int { return cmp.Compare(rank[a], rank[b]) })
+	return order
 }
 
 // Preview reports what is known without reading any more. It lists the files that
@@ -58,18 +76,20 @@ func (p *Package) Preview() Report {
 			verdicts[i] = f.foreseen()
 		}
 	}
-	return p.report(verdicts)
+	return p.report(verdicts, false)
 }
 
 // Signatures reports on every signature. It checks the files that have their own, and no others.
-func (p *Package) Signatures() []SignatureReport {
+func (p *Package) Signatures() []SignatureReport { return p.report(p.checkSigned(), false).Signatures }
+
+func (p *Package) checkSigned() []*verdict {
 	verdicts := make([]*verdict, len(p.files))
 	for i, f := range p.files {
 		if len(f.claim.Signatures) > 0 {
 			verdicts[i] = f.check(nil)
 		}
 	}
-	return p.report(verdicts).Signatures
+	return verdicts
 }
 
 // foreseen returns nil if the file may yet be served.
@@ -90,34 +110,40 @@ func (f *File) foreseen() *verdict {
 	if v.reason != "" {
 		return v
 	}
-	v.state = f.standing(slices.Repeat([]SignatureReport{{State: Trusted}}, len(c.Signatures)))
-	if f.pkg.judge.serves(f.path, v.state, c.Role == claim.Bookkeeping) {
+	if v.state = f.atBest(); f.mayBeServed() {
 		return nil
 	}
 	v.reason = f.shortfall(v)
 	return v
 }
 
-// report passes over the files whose verdict is nil.
-func (p *Package) report(verdicts []*verdict) Report {
+// report passes over the files whose verdict is nil. Unless it is to be thorough, it reads no stray.
+func (p *Package) report(verdicts []*verdict, thorough bool) Report {
 	r := Report{
-		Schema: schema, Package: p.contents.Package, Kind: p.contents.Kind, Require: p.judge.Require,
-		OK: p.refusal == nil, Notes: p.contents.Notes, Signatures: []SignatureReport{}, Files: []FileReport{},
+		Schema: schema, Package: p.contents.Package, Kind: p.contents.Kind, Require: p.policy.Require,
+		OK: p.refusal == nil, Notes: p.notes(), Signatures: []SignatureReport{}, Files: []FileReport{},
 	}
 	if p.refusal != nil {
 		r.Reason = p.refusal.Error()
 		_, r.Hint = fault.Explain(p.refusal)
 	}
 	for _, signature := range p.contents.Signatures {
-		r.Signatures = append(r.Signatures, p.sealed[signature])
+		r.Signatures = append(r.Signatures, p.sealed[signature].SignatureReport)
 	}
-	failed := p.signatureThatIs(Invalid) != nil
+	for _, stray := range p.contents.Strays {
+		left := leftOut(stray, thorough)
+		r.LeftOut, r.OK = append(r.LeftOut, left), r.OK && left.Excused
+	}
+	failed, excused := p.signatureThatIs(Invalid) != nil, p.excuses(verdicts)
 	for i, v := range verdicts {
 		if v == nil {
 			continue
 		}
-		file := p.files[i].report(v)
-		r.Files, r.Signatures = append(r.Files, file), append(r.Signatures, v.signatures...)
+		file := p.files[i].report(v, excused)
+		r.Files = append(r.Files, file)
+		for _, s := range v.signatures {
+			r.Signatures = append(r.Signatures, s.SignatureReport)
+		}
 		r.OK = r.OK && (file.Served || file.Excused)
 		failed = failed || v.state == Failed || v.state == Missing && !file.Excused
 	}
@@ -135,20 +161,39 @@ func (p *Package) report(verdicts []*verdict) Report {
 }
 
 // Report checks the file, unless that has been done, and reports on it.
-func (f *File) Report() FileReport { return f.report(f.check(nil)) }
+func (f *File) Report() FileReport {
+	var others []*verdict
+	if f.claim.Accessory != nil {
+		others = f.pkg.checkSigned()
+	}
+	return f.report(f.check(nil), f.pkg.excuses(others))
+}
 
-func (f *File) report(v *verdict) FileReport {
+func (f *File) report(v *verdict, excused excuser) FileReport {
 	r := FileReport{
 		Path: f.Path(), State: v.state, Served: f.served(v), Size: f.Size(), Reason: v.reason, URI: f.claim.URI,
-		Algorithm: v.digest.algorithm, Expected: v.digest.expected, Actual: v.digest.actual,
+		Algorithm: v.digest.algorithm, Expected: v.digest.expected, Actual: v.digest.actual, Untied: f.untied && v.state == Trusted,
 	}
 	if f.claim.Private && r.Actual != r.Expected {
 		r.Actual = "" // other users may read the report
 	}
 	if !r.Served {
-		r.Hint = f.hint(v)
-		r.Excused = v.state == External || v.state == Missing && !f.expected() ||
-			v.state == Unchecked && f.claim.Role == claim.Unsigned
+		r.Hint, r.Excused = f.hint(v), excused(f, v.state)
 	}
 	return r
+}
+
+// notes adds to the format's what the user should know of untied files.
+func (p *Package) notes() []string {
+	first, count := "", 0
+	for _, f := range p.files {
+		if f.untied && f.void == "" && f.claim.Source != nil {
+			first, count = cmp.Or(first, f.path), count+1
+		}
+	}
+	if count == 0 {
+		return p.contents.Notes
+	}
+	return append(slices.Clip(p.contents.Notes), fmt.Sprintf(
+		"%s with a signature and no digest, such as %s, could be swapped for any other by a trusted signer; --strict refuses that", text.Count(count, "file"), first))
 }

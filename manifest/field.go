@@ -3,6 +3,7 @@
 package manifest
 
 import (
+	"bytes"
 	"cmp"
 	"iter"
 	"slices"
@@ -94,18 +95,26 @@ type line struct {
 // isHeading reports whether a line has a name, and at most a comment after it.
 func (l line) isHeading() bool { return l.Value == "" || l.Value[0] == '#' && l.written == "" }
 
-// lines counts before it parses, since very short lines take many times their size in memory.
-func lines(data []byte) (iter.Seq[line], error) {
-	data = text.Decode(data)
-	count, atStart := int64(0), true
+// checkLines counts before anything parses, since very short lines take many times their size in memory and time.
+func checkLines(data []byte) error {
+	all := max(bytes.Count(data, []byte("\n")), bytes.Count(data, []byte("\r")))
+	if int64(all) < limit.ManifestLines.Max/2 {
+		return nil
+	}
+	withText, atStart := int64(0), true
 	for _, c := range data {
 		switch {
 		case c == '\n' || c == '\r':
 			atStart = true
 		case atStart && c != ' ' && c != '\t':
-			count, atStart = count+1, false
+			withText, atStart = withText+1, false
 		}
 	}
+	return cmp.Or(limit.ManifestLines.Check(withText), limit.AllLines.Check(int64(all)))
+}
+
+func lines(data []byte) (iter.Seq[line], error) {
+	data = text.Decode(data)
 	return func(yield func(line) bool) {
 		rest, afterBlank := string(data), false
 		for number := 1; rest != ""; number++ {
@@ -126,7 +135,7 @@ func lines(data []byte) (iter.Seq[line], error) {
 				return
 			}
 		}
-	}, limit.ManifestLines.Check(count)
+	}, checkLines(data)
 }
 
 // cutLine ends a line at LF, CRLF or CR.

@@ -1,6 +1,7 @@
 package ocm
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 	"strings"
@@ -56,13 +57,38 @@ func (r *reading) addArtifact(at place, e element, stored *claim.File) error {
 // addGeneric adds an OCI artifact whose digest does not say what it is of. The new
 // ocm command signs a manifest so, and the classic one packs that into a tar when
 // it copies it. Or the digest is that of the whole tar, which is then a plain file.
+//
+// The media type is not signed, so it only ever says to look inside a tar. What
+// decides between a file and a folder is whether the signed bytes are a manifest.
 func (r *reading) addGeneric(at place, e element, stored *claim.File) error {
-	if !archive.IsTar(stored.Source) {
-		if strings.HasSuffix(e.Access.text("mediaType"), "+json") {
-			return r.addLayout(at, e, stored, r.blobs)
+	if isOCIType(e.Access.text("mediaType")) && archive.IsTar(stored.Source) {
+		if set, err := r.setOf(e, stored.Source); err == nil && set.member(ociDigest(*e.Digest)) != nil {
+			stored.Source = set.find(ociDigest(*e.Digest))
+			return r.addIfManifest(at, e, stored, set)
 		}
-	} else if set, err := r.setOf(e, stored.Source); err == nil && set.member(ociDigest(*e.Digest)) != nil {
-		return r.addArtifact(at, e, stored)
 	}
-	return r.add(at, stored)
+	return r.addIfManifest(at, e, stored, r.blobs)
+}
+
+func (r *reading) addIfManifest(at place, e element, stored *claim.File, store blobs) error {
+	const largestManifest = 4 << 20 // registries take no larger one
+	if stored.Source.Size() > largestManifest || slices.Contains(plainTypes, e.Type) {
+		return r.add(at, stored)
+	}
+	stored.Peeked = make([]byte, min(stored.Source.Size(), 64))
+	// If this fails, the file's check will not find these bytes either.
+	_, _ = stored.Source.ReadAt(stored.Peeked, 0)
+	if start := bytes.TrimSpace(stored.Peeked); len(start) > 0 && start[0] != '{' {
+		return r.add(at, stored)
+	}
+	return r.addLayout(at, e, stored, store)
+}
+
+// plainTypes are the signed types of resources that are files, whatever they hold.
+var plainTypes = []string{"plainText", "json", "yaml", "executable", "directoryTree", "filesystem", "sbom"}
+
+// isOCIType reports whether a media type is that of a manifest, an index or an artifact set.
+func isOCIType(mediaType string) bool {
+	return strings.HasPrefix(mediaType, "application/vnd.oci.image.manifest.") ||
+		strings.HasPrefix(mediaType, "application/vnd.oci.image.index.") || strings.HasPrefix(mediaType, "application/vnd.docker.distribution.manifest.")
 }

@@ -53,7 +53,7 @@ func (b blobs) find(reference string) claim.Source {
 	for _, part := range parts {
 		// A part that cannot be read may give any size, and the sum would overflow.
 		if !b.budget.use(part) || len(parts) == 1 || part.Unsupported != nil {
-			return part.Source
+			return part
 		}
 		sections = append(sections, io.NewSectionReader(part, 0, part.Size()))
 	}

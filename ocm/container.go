@@ -16,6 +16,7 @@ import (
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/yamlnode"
 )
 
 const (
@@ -33,6 +34,7 @@ type container struct {
 	ids        []id              // in the index's order
 	manifests  map[id]string     // the digest of each one's OCI manifest
 	components map[id]*component // those read so far
+	yaml       yamlnode.Parser
 }
 
 // An id names a component version as the index does.
@@ -58,7 +60,7 @@ func newContainer(a *archive.Archive) (*container, error) {
 	data, err := claim.ReadAll(descriptor, limit.Descriptor)
 	var only *component
 	if err == nil {
-		only, err = parseDescriptor(data)
+		only, err = parseDescriptor(data, &c.yaml)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", descriptorName, err)
@@ -112,7 +114,7 @@ func (c *container) component(key id) (*component, error) {
 	err = cmp.Or(err, c.budget.spend(len(data)))
 	var found *component
 	if err == nil {
-		found, err = parseDescriptor(data)
+		found, err = parseDescriptor(data, &c.yaml)
 	}
 	if err == nil && found.id() != key {
 		err = fault.Damagef("it describes %s instead", found.id())

@@ -128,9 +128,9 @@ type document struct {
 	NestedDigests []nestedDigest
 }
 
-func parseDescriptor(stored []byte) (*component, error) {
+func parseDescriptor(stored []byte, parser *yamlnode.Parser) (*component, error) {
 	var d document
-	if err := decodeYAML(stored, &d); err != nil {
+	if err := decodeYAML(stored, parser, &d); err != nil {
 		return nil, err
 	}
 	c := &component{signatures: d.Signatures, nested: d.NestedDigests, stored: stored, forms: map[string][]form{}}
@@ -172,8 +172,8 @@ func (c *component) readProvider() error {
 
 // decodeYAML converts with the library that both ocm commands use: how it reads
 // "yes" or "017" decides the digest. Before that it refuses what is ambiguous or too large.
-func decodeYAML(stored []byte, into any) error {
-	root, more, err := yamlnode.Parse(stored)
+func decodeYAML(stored []byte, parser *yamlnode.Parser, into any) error {
+	root, more, err := parser.Parse(stored)
 	switch key := root.RepeatedKey(); {
 	case err != nil:
 		return err

@@ -12,12 +12,14 @@ import (
 	yamlv3 "gopkg.in/yaml.v3"
 	"pgregory.net/rapid"
 
+	"github.com/csarfs/csarfs/internal/source"
 	kit "github.com/csarfs/csarfs/internal/testkit"
+	"github.com/csarfs/csarfs/internal/yamlnode"
 )
 
 func parseFile(t *testing.T, path string) *component {
 	t.Helper()
-	c, err := parseDescriptor([]byte(kit.Read(t, path)))
+	c, err := parseDescriptor([]byte(kit.Read(t, path)), new(yamlnode.Parser))
 	kit.Check(t, err)
 	return c
 }
@@ -45,7 +47,9 @@ func TestHashesOfTheOfficialCommands(t *testing.T) {
 	dir := kit.Shared(t, "ocm")
 	for _, row := range table(t, filepath.Join(dir, "HASHES.tsv")) {
 		r := new(reading)
-		a, _, err := r.list(filepath.Join(dir, row[0]))
+		src, err := source.Open(filepath.Join(dir, row[0]))
+		kit.Check(t, err)
+		a, err := r.list(src)
 		kit.Check(t, err)
 		r.container, err = newContainer(a)
 		kit.Check(t, err)
@@ -54,7 +58,7 @@ func TestHashesOfTheOfficialCommands(t *testing.T) {
 		got := c.formsBy(row[2])[0].bytes()
 		kit.Equal(t, strings.Join(row[:3], " "), string(got), row[4])
 		kit.Equal(t, "digest", sum(crypto.SHA256, got), row[3])
-		kit.Check(t, r.open.Close())
+		kit.Check(t, src.Close())
 	}
 	kit.Equal(t, "a real descriptor", string(parseFile(t, filepath.Join(dir, "upstream/ocmcli-0.27.0.yaml")).formsBy(normV3)[0].bytes()),
 		strings.TrimSpace(kit.Read(t, dir, "upstream/ocmcli-0.27.0.v3.norm")))
@@ -70,7 +74,7 @@ func TestSignedExamplesOfTheSpecification(t *testing.T) {
 		archive := kit.Files{descriptorName: string(c.stored)}.Folder(t)
 		kit.Contains(t, strings.Join(verify(t, archive, anything).Notes, ""), "older entry-list form of jsonNormalisation/v2")
 	}
-	_, err := parseDescriptor([]byte(kit.Read(t, dir, "model-example.signed.yaml")))
+	_, err := parseDescriptor([]byte(kit.Read(t, dir, "model-example.signed.yaml")), new(yamlnode.Parser))
 	kit.Fails(t, err, "schema version")
 }
 
@@ -84,7 +88,7 @@ func TestWorkedExamplesOfTheSpecification(t *testing.T) {
   access: {type: localBlob, localReference: blob, mediaType: text/plain, referenceName: ref}}]`,
 	} {
 		var value any
-		kit.Check(t, decodeYAML([]byte(input), &value))
+		kit.Check(t, decodeYAML([]byte(input), new(yamlnode.Parser), &value))
 		got := string(entryList(prune(value, false)))
 		if !slices.Contains(strings.Split(published, "\n"), got) || (got == "[]") != (strings.HasPrefix(input, "myList") && input != "myList: []") {
 			t.Errorf("%s gives %s", input, got)
@@ -163,7 +167,7 @@ func TestOnlySignedFieldsChangeTheDigest(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		algorithm := rapid.SampledFrom([]string{normV1, normV2, normV3, normV4}).Draw(t, "algorithm")
 		normalised := func(text []byte) string {
-			c, err := parseDescriptor(text)
+			c, err := parseDescriptor(text, new(yamlnode.Parser))
 			if err != nil {
 				t.Fatalf("%v\n%s", err, text)
 			}
@@ -191,7 +195,7 @@ func FuzzDescriptor(f *testing.F) {
 	f.Add(kit.JSON(c.Descriptor()))
 	f.Add("apiVersion: ocm.software/v3alpha1\nkind: ComponentVersion\nmetadata: {name: a, version: b, provider: {name: c}, labels: [{name: l, signing: true, value: &v {1: 1e3}}]}\n")
 	f.Fuzz(func(t *testing.T, text string) {
-		c, err := parseDescriptor([]byte(text))
+		c, err := parseDescriptor([]byte(text), new(yamlnode.Parser))
 		if err != nil {
 			return
 		}

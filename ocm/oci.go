@@ -70,17 +70,19 @@ func (r *reading) loadManifest(f *claim.File) (*ociManifest, error) {
 		return nil, nil //nolint:nilerr // the file's check reports it
 	}
 	data, err := r.builder.Load(f, limit.Descriptor)
-	if err != nil && !fault.IsDamage(err) {
+	if fault.IsDamage(err) {
+		f.Problem = err.Error() // what it names is not in the tree, so it must not pass later
+		return nil, nil
+	}
+	if err := cmp.Or(err, r.budget.spend(int(f.Source.Size()))); err != nil {
 		return nil, err
 	}
-	if err := r.budget.spend(int(f.Source.Size())); err != nil {
-		return nil, err
-	}
-	manifest := new(ociManifest)
-	if err != nil || sum(hash, data) != hex.EncodeToString(want) || json.Unmarshal(data, manifest) != nil || manifest.SchemaVersion != 2 {
+	m := new(ociManifest)
+	if sum(hash, data) != hex.EncodeToString(want) || json.Unmarshal(data, m) != nil ||
+		m.SchemaVersion != 2 || m.Config.Digest == "" && m.Layers == nil && m.Manifests == nil {
 		return nil, nil //nolint:nilerr // as above
 	}
-	return manifest, nil
+	return m, nil
 }
 
 // A layout is one OCI artifact as it is added.

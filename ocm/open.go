@@ -4,14 +4,12 @@ package ocm
 
 import (
 	"fmt"
-	"os"
-	"slices"
-	"time"
+	"strings"
 
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
-	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/source"
 )
 
 // Options say how to open an archive.
@@ -24,15 +22,13 @@ type Options struct {
 
 // Recognise reports whether name is a folder, tar or tgz, and so for Open.
 func Recognise(name string) bool {
-	if info, err := os.Stat(name); err == nil && info.IsDir() {
-		return true
-	}
-	file, err := archive.OpenFile(name)
+	src, err := source.Open(name)
 	if err != nil {
 		return false
 	}
-	defer file.Close()
-	return archive.IsTar(file)
+	defer src.Close()
+	file, isFile := src.(source.File)
+	return !isFile || archive.IsTar(file)
 }
 
 // Open opens a component version and those it refers to. It inflates a tgz once,
@@ -43,11 +39,15 @@ func Open(name string, options Options) (*integrity.Package, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &reading{builder: builder, vouchers: map[voucherKey]*claim.File{}, sets: map[*archive.Member]*artifactSet{}}
-	r.contents = claim.Contents{Package: name, Kind: "ocm", Closer: &r.open}
-	p, err := r.read(name, options.Component)
+	src, err := source.Open(name)
 	if err != nil {
-		r.open.Close()
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	r := &reading{builder: builder, vouchers: map[voucherKey]*claim.File{}, sets: map[*archive.Member]*artifactSet{}}
+	r.contents = claim.Contents{Package: name, Kind: "ocm", Closer: src, ModTime: src.ModTime()}
+	p, err := r.read(src, options.Component)
+	if err != nil {
+		src.Close()
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	return p, nil
@@ -56,7 +56,6 @@ func Open(name string, options Options) (*integrity.Package, error) {
 // A reading is an archive in the course of being understood.
 type reading struct {
 	builder *integrity.Builder
-	open    archive.Closers
 	cache   archive.Cache
 	*container
 
@@ -67,12 +66,14 @@ type reading struct {
 	sets     map[*archive.Member]*artifactSet // by each of their parts
 }
 
-func (r *reading) read(name, choice string) (*integrity.Package, error) {
-	a, modTime, err := r.list(name)
+func (r *reading) read(src source.Source, choice string) (*integrity.Package, error) {
+	a, err := r.list(src)
 	if err != nil {
 		return nil, err
 	}
-	r.contents.ModTime = modTime
+	if r.builder.Require() == integrity.RequireTrusted {
+		r.contents.Strays = strays(a)
+	}
 	if r.container, err = newContainer(a); err != nil {
 		return nil, err
 	}
@@ -92,30 +93,27 @@ func (r *reading) read(name, choice string) (*integrity.Package, error) {
 	return r.builder.Build(r.contents)
 }
 
-func (r *reading) list(name string) (*archive.Archive, time.Time, error) {
-	if info, err := os.Stat(name); err == nil && info.IsDir() {
-		root, err := os.OpenRoot(name)
-		if err != nil {
-			return nil, time.Time{}, fault.Cause(err)
-		}
-		r.open.Add(root)
-		// A folder that is something else may be huge, so it is not listed first.
-		if !slices.ContainsFunc([]string{descriptorName, indexName}, func(name string) bool { return exists(root, name) }) {
-			return nil, time.Time{}, errNotOCM
-		}
-		a, err := archive.ReadFolder(root)
-		return a, info.ModTime(), err
+func (r *reading) list(src source.Source) (*archive.Archive, error) {
+	if file, ok := src.(source.File); ok {
+		return archive.ReadTar(file, file.Size(), &r.cache)
 	}
-	file, err := archive.OpenFile(name)
-	if err != nil {
-		return nil, time.Time{}, err
+	// A folder that is something else may be huge, so it is not listed first.
+	folder := src.(source.Folder)
+	if !folder.Has(descriptorName) && !folder.Has(indexName) {
+		return nil, errNotOCM
 	}
-	r.open.Add(file)
-	a, err := archive.ReadTar(file, file.Size(), &r.cache)
-	return a, file.ModTime(), err
+	return archive.ReadFolder(folder)
 }
 
-func exists(root *os.Root, name string) bool {
-	_, err := root.Lstat(name)
-	return err == nil
+// strays returns what unpacking the archive would give that is no part of any OCM archive.
+func strays(a *archive.Archive) (all []claim.Stray) {
+	if a.Hidden {
+		all = append(all, claim.Stray{Reason: "more follows the end of the tar, which tar -i would unpack"})
+	}
+	for _, m := range a.Members {
+		if m.Name != descriptorName && m.Name != indexName && !strings.HasPrefix(m.Name, "blobs/") {
+			all = append(all, claim.Stray{Path: m.Name, Reason: "it is no part of an OCM archive, and nothing signs it"})
+		}
+	}
+	return all
 }

@@ -93,6 +93,9 @@ func TestWhatTheSignatureDoesNotCover(t *testing.T) {
 		"true, resources/a unchecked":  func(c *kit.Component) { c.AddResource("a", "x")["digest"] = noDigest.tree() },
 		"false, resources/a unchecked": func(c *kit.Component) { delete(c.AddResource("a", "x"), "digest") },
 		"true, resources/a external": func(c *kit.Component) {
+			maps.Copy(c.AddResource("a", "x"), kit.Object{"relation": "external", "access": kit.Object{"type": "wget", "url": "https://example.com"}})
+		},
+		"false, resources/a external": func(c *kit.Component) {
 			c.AddResource("a", "x")["access"] = kit.Object{"type": "wget", "url": "https://example.com"}
 		},
 		"false, resources/a missing": func(c *kit.Component) {

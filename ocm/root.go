@@ -136,7 +136,7 @@ func (r *reading) describe(signed form, from *claim.File) {
 		add(fmt.Sprint("label.", l["name"]), value, 0)
 	}
 	r.contents.Documents = []claim.Document{
-		{Name: "descriptor.yaml", Render: func() []byte { return c.stored }},
+		{Name: "descriptor.yaml", Render: func() []byte { return c.stored }, Unsigned: true},
 		{Name: "normalised.json", Render: signed.bytes},
 	}
 }

@@ -27,6 +27,8 @@ func (r *reading) add(at place, f *claim.File) error {
 	if f.Path = at.path; f.Source != nil {
 		f.Problem = cmp.Or(at.problem, f.Problem)
 	}
+	// A digest is signed with the element's name. Such a file stays in the tree wherever its access points.
+	f.Named = len(f.Digests) > 0 || f.From != nil
 	r.contents.Files = append(r.contents.Files, f)
 	return cmp.Or(limit.CheckPath(f.Path), r.budget.spend(len(f.Path)), limit.Members.Check(int64(len(r.contents.Files))))
 }
@@ -95,23 +97,16 @@ func (r *reading) addResource(at place, e element) error {
 	}
 	f.Digests = []claim.Digest{{Algorithm: e.Digest.HashAlgorithm, Value: e.Digest.Value, In: at.voucher}}
 	if f.Source == nil {
+		f.Expected = e.Relation == "local" // unlike access, that is signed
 		return r.add(at, f)
 	}
 	switch e.Digest.NormalisationAlgorithm {
 	case "ociArtifactDigest/v1", "ociArtefactDigest/v1":
 		return r.addArtifact(at, e, f)
 	case "genericBlobDigest/v1":
-		if isOCIType(e.Access.text("mediaType")) {
-			return r.addGeneric(at, e, f)
-		}
+		return r.addGeneric(at, e, f)
 	default:
 		f.Problem = fmt.Sprintf("its digest is made by the unknown method %q", e.Digest.NormalisationAlgorithm)
 	}
 	return r.add(at, f)
-}
-
-// isOCIType reports whether a media type is that of a manifest, an index or an artifact set.
-func isOCIType(mediaType string) bool {
-	return strings.HasPrefix(mediaType, "application/vnd.oci.image.manifest.") ||
-		strings.HasPrefix(mediaType, "application/vnd.oci.image.index.") || strings.HasPrefix(mediaType, "application/vnd.docker.distribution.manifest.")
 }

@@ -66,6 +66,15 @@ func TestLimitsAndAmbiguities(t *testing.T) {
 	named := func(names ...string) func() string {
 		return func() string { return zipOf(t, len(names), func(i int) string { return names[i] }) }
 	}
+	importing := func(count int, each string) func() string {
+		return func() string {
+			files := vnf.With(kit.Entry, "imports:\n")
+			for i := range count {
+				files[fmt.Sprint(i)], files[kit.Entry] = each, files[kit.Entry]+fmt.Sprintln("-", i)
+			}
+			return files.Zip()
+		}
+	}
 	nested := strings.Repeat("\x30\x80", 3_000_000) + strings.Repeat("\x00\x00", 3_000_000)
 	nestedPEM := string(pem.EncodeToMemory(&pem.Block{Type: "CMS", Bytes: []byte(nested)}))
 	for _, c := range []struct {
@@ -84,6 +93,34 @@ func TestLimitsAndAmbiguities(t *testing.T) {
 			return long("a: b\r\n", 6_000_001)() + long("\n", 200<<20)() + v.signer.Sign(t, "other")
 		})},
 		{"6,000,000 lines", with(kit.Meta, long("a:\n", 80<<20))},
+		{"12,000,000 lines", with(kit.Manifest, func() string { return long("\n", 255<<20)() + v.signer.Sign(t, "other") })},
+		{"64 MiB for all descriptors", importing(5, long("# text\n", 2<<20)())},
+		{"2,000,000 values", importing(3, "a: ["+strings.Repeat("0,", 700_000)+"]")},
+		{"YAML aliases", importing(20, aliases(4))},
+		{"2,000,000 values", func() string {
+			all := []*kit.Component{kit.NewComponent("a", nil), kit.NewComponent("b", nil), kit.NewComponent("c", nil)}
+			for _, c := range all {
+				c.AddResource("a", "")["type"] = strings.Repeat(",", 700_000)
+			}
+			return kit.CTF(all...).Tar()
+		}},
+		{"256 MiB for the paths", func() string {
+			deep := strings.Repeat(strings.Repeat("d", 999)+"/", 4) + "a.yaml"
+			return vnf.Replace(kit.Meta, kit.Entry, deep).With(deep, "imports: ["+strings.Repeat("a,", 300_000)+"]").Zip()
+		}},
+		{"256 MiB for the paths", with(kit.Manifest, func() string {
+			return "non_mano_artifact_sets:\n " + strings.Repeat("s", 1<<20) + ":\n" + strings.Repeat("  Source: main.mf\n", 100_000)
+		})},
+		{"256 MiB for the paths", with(kit.Manifest, func() string {
+			return "Source: " + strings.Repeat("s", 1<<20) + "\n" + strings.Repeat("Signature: x\n", 100_000)
+		})},
+		{"256 MiB for the paths", with(kit.Entry, func() string {
+			return "topology_template: {node_templates: {V: {properties: {sw_image_data: {checksum: " + strings.Repeat("0", 1<<20) + "}}, artifacts: {" +
+				repeated(50_000, func(i int) string { return fmt.Sprintf("a%d: {type: SwImage, file: x}, ", i) }) + "}}}}"
+		})},
+		{"files that share a signature", func() string {
+			return vnf.With("a.cms", "", "a.p7s", "", kit.Manifest, repeated(30_000, func(i int) string { return fmt.Sprintf("Source: a.%d\n", i) })).Zip()
+		}},
 		{"16 MiB for a descriptor", with(kit.Entry, long("\n", 16<<20+1))},
 		{"16 MiB for a descriptor", func() string { return kit.Files{"component-descriptor.yaml": long("\n", 16<<20+1)()}.Tar() }},
 		{"2,000,000 values", with(kit.Entry, func() string { return "a: [" + strings.Repeat("0,", 8_000_000) + "]" })},
@@ -159,6 +196,9 @@ func TestLargeInputWithinTheLimits(t *testing.T) {
 		"one file listed often": func() kit.Files {
 			return v.seal(kit.Manifest, vnf[kit.Manifest]+strings.Repeat(kit.Block(kit.Script, vnf[kit.Script]), 100_000))
 		},
+		"blank lines": func() kit.Files {
+			return v.seal(kit.Manifest, vnf[kit.Manifest]+strings.Repeat("\n", 11_000_000))
+		},
 		"aliases": func() kit.Files {
 			return v.seal(kit.Entry, vnf[kit.Entry]+"a: &a {b: c}\nlist:\n"+strings.Repeat("- *a\n", 200_000))
 		},
@@ -178,4 +218,21 @@ func TestLargeInputWithinTheLimits(t *testing.T) {
 	}
 	thousandfold, _ := v.packZeros(512 << 20)
 	capped(t, thousandfold, v.trust).exits(0, "OK, trusted")
+}
+
+// One long value that many short lines share must not be worked through for each of them.
+func TestALongValueThatManyLinesShare(t *testing.T) {
+	vnf, long := kit.VNF(), strings.Repeat("0", 4<<20)
+	lint := func(files kit.Files) outcome {
+		return shell(t, `ulimit -t 5 -d 1048576; exec "$@" >/dev/null`, released, "lint", files.Save(t))
+	}
+	for _, block := range []string{
+		"Algorithm: " + long + "\n" + strings.Repeat("Hash: 00\n", 100_000), "Hash: " + long + "\n" + strings.Repeat("Algorithm: sha-256\n", 100_000),
+	} {
+		files := vnf.With(kit.Manifest, "Source: "+kit.Script+"\n"+block)
+		capped(t, files.Save(t)).exits(1)
+		lint(files).exits(1)
+	}
+	lint(vnf.With(kit.Meta, vnf[kit.Meta]+"ETSI-Entry-Tests: "+long+"\n"+strings.Repeat("Entry-Tests: x\n", 100_000))).fails(3, "64 MiB of lint findings")
+	lint(kit.Snapshot().With("inner.json", `{"`+long+`": [`+strings.Repeat(`"",`, 1_000_000)+`""]}`)).exits(1)
 }

@@ -33,6 +33,7 @@ func (o *opener) addFlags(flags *pflag.FlagSet) {
 	flags.StringArrayVar(&p.Trust, "trust", nil, "trust the certificates or keys in the file or folder `PATH` (repeatable; default $"+trustVariable+")")
 	nonEmpty(flags, (*string)(&p.Require), "require", "serve files at this `LEVEL`: trusted, digest or none (default trusted with --trust, else digest)")
 	flags.StringArrayVar(&p.Allow, "allow", nil, "serve files matching `GLOB` though they are below the requirement (repeatable)")
+	flags.BoolVar(&p.Strict, "strict", false, "refuse the package if any file is added, missing or untied, and show only signed names")
 	nonEmpty(flags, &p.Signer, "signer", "trust only a signer with this subject or common `NAME`")
 	flags.Func("at", "judge certificates at this `TIME` (RFC 3339, or a date) and not now", func(value string) (err error) {
 		if p.At, err = time.Parse(time.RFC3339, value); err != nil {

@@ -22,6 +22,8 @@ type Archive struct {
 	Members []*Member
 	Folders []string // those with an entry of their own
 	Prefix  int64    // bytes before a zip's first member
+	// Hidden means that bytes outside the members hold what some programs would unpack as one more.
+	Hidden bool
 
 	byName  map[string]*Member
 	folders map[string]bool
@@ -37,7 +39,13 @@ type Member struct {
 	Unsupported error
 	// Oddity names a zip feature that ISO/IEC 21320-1 forbids and that does not stop reading.
 	Oddity string
+
+	offset    int64
+	openEnded bool // only a descriptor after its data tells a streaming reader where it ends
 }
+
+// Offset returns where the member lies in its archive. Reading members in this order is cheapest.
+func (m *Member) Offset() int64 { return m.offset }
 
 func newArchive(members int) *Archive {
 	return &Archive{byName: make(map[string]*Member, members), folders: map[string]bool{}}
@@ -45,6 +53,9 @@ func newArchive(members int) *Archive {
 
 // Member returns the member with this name, or nil.
 func (a *Archive) Member(name string) *Member { return a.byName[name] }
+
+// Has reports whether a member or folder has this name.
+func (a *Archive) Has(name string) bool { return a.byName[name] != nil || a.folders[name] }
 
 func ambiguous(format string, args ...any) error {
 	return fault.Unreadable.Errorf("programs would unpack this archive differently; ask its maker to pack it again",

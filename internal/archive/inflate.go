@@ -47,7 +47,7 @@ func (d *deflated) Open() (io.ReadCloser, error) {
 // record returns a decoder at the start of the stream that leaves checkpoints.
 func (d *deflated) record() *decoder {
 	dec := newDecoder()
-	dec.in.Reset(d.input(0))
+	dec.feed(d, 0)
 	// A callback cannot be set on a used decoder, so this one is not pooled.
 	dec.out = flate.NewReaderOpts(dec.in, flate.WithEobCallback(func(at flate.InflateCheckpoint) {
 		if at.Final {
@@ -59,13 +59,9 @@ func (d *deflated) record() *decoder {
 	return dec
 }
 
-func (d *deflated) input(from int64) io.Reader {
-	return io.NewSectionReader(d.r, d.start+from, d.compressed-from)
-}
-
 func (d *deflated) resume(at flate.InflateCheckpoint) (*decoder, error) {
 	dec := decoders.Get().(*decoder)
-	dec.in.Reset(d.input(at.CompressedOffset))
+	dec.feed(d, at.CompressedOffset)
 	dec.stream, dec.offset = d, at.UncompressedOffset
 	return dec, inflateError(dec.out.ResetCP(dec.in, at))
 }
@@ -142,7 +138,8 @@ type inflater interface {
 
 // A decoder is an inflater and its place in a stream.
 type decoder struct {
-	in       *bufio.Reader // flate is fast only on a few concrete readers
+	in       *bufio.Reader     // flate is fast only on a few concrete readers
+	input    *io.SectionReader // what in reads
 	out      inflater
 	stream   *deflated // set if the decoder came from the pool
 	offset   int64
@@ -157,6 +154,12 @@ var decoders = sync.Pool{New: func() any {
 	return dec
 }}
 
+func (dec *decoder) feed(d *deflated, from int64) {
+	dec.input = io.NewSectionReader(d.r, d.start, d.compressed)
+	_, _ = dec.input.Seek(from, io.SeekStart) // cannot fail
+	dec.in.Reset(dec.input)
+}
+
 func (dec *decoder) Read(p []byte) (int, error) {
 	n, err := dec.out.Read(p)
 	dec.offset += int64(n)
@@ -165,7 +168,7 @@ func (dec *decoder) Read(p []byte) (int, error) {
 
 func (dec *decoder) Close() error {
 	if dec.stream != nil {
-		dec.stream = nil
+		dec.stream, dec.input = nil, nil
 		dec.in.Reset(nil)
 		decoders.Put(dec)
 	}

@@ -35,7 +35,8 @@ func ReadTar(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 		h, err := headers.Next()
 		switch {
 		case err == io.EOF:
-			return a, nil
+			a.Hidden, err = hasMoreAfter(in)
+			return a, err
 		case errors.Is(err, tar.ErrHeader), errors.Is(err, tar.ErrFieldTooLong), errors.Is(err, io.ErrUnexpectedEOF):
 			return nil, fault.Damagef("not a tar archive, or one that is damaged or cut off")
 		case err != nil:
@@ -48,14 +49,14 @@ func ReadTar(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 			continue
 		}
 		offset, _ := in.Seek(0, io.SeekCurrent) // cannot fail
-		if err := a.add(h.Name, tarMember(h, claim.Section(r, offset, h.Size))); err != nil {
+		if err := a.add(h.Name, tarMember(h, r, offset)); err != nil {
 			return nil, err
 		}
 	}
 }
 
 // tarMember returns nil for a folder.
-func tarMember(h *tar.Header, data claim.Source) *Member {
+func tarMember(h *tar.Header, r io.ReaderAt, offset int64) *Member {
 	sparse := h.Typeflag == tar.TypeGNUSparse
 	for key := range h.PAXRecords {
 		sparse = sparse || strings.HasPrefix(key, "GNU.sparse.")
@@ -68,5 +69,5 @@ func tarMember(h *tar.Header, data claim.Source) *Member {
 	case h.Typeflag != tar.TypeReg:
 		return notRegular(h.FileInfo().Mode())
 	}
-	return &Member{Source: data, ModTime: h.ModTime}
+	return &Member{Source: claim.Section(r, offset, h.Size), ModTime: h.ModTime, offset: offset}
 }

@@ -8,6 +8,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/csarfs/csarfs/internal/source"
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
 
@@ -46,7 +47,7 @@ func TestLinksAreNeverFollowed(t *testing.T) {
 	secret, dir := kit.Write(t, "secret", "hush"), kit.Files{"plain": "text", "sub/later": "text"}.Folder(t)
 	kit.Check(t, os.Symlink(secret, filepath.Join(dir, "link")))
 	kit.Check(t, syscall.Mkfifo(filepath.Join(dir, "pipe"), 0o644))
-	root, err := os.OpenRoot(dir)
+	root, err := source.OpenFolder(dir)
 	kit.Check(t, err)
 	defer root.Close()
 	folder, err := ReadFolder(root)

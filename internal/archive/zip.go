@@ -1,9 +1,11 @@
 package archive
 
 import (
+	"cmp"
 	"fmt"
 	"hash/crc32"
 	"io"
+	"iter"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -35,6 +37,12 @@ type entry struct {
 	offset, data int64  // of the local header, and of what follows it
 	modTime      time.Time
 	mode         uint16 // Unix mode, or 0
+	openEnded    bool
+	hidden       bool // its extra fields or comment hold a local header
+}
+
+func (e *entry) isFolder() bool {
+	return strings.HasSuffix(e.text, "/") || strings.HasSuffix(e.text, `\`)
 }
 
 // ReadZip lists a zip archive. It reads the directory and the local headers.
@@ -47,15 +55,16 @@ func ReadZip(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := locate(r, entries, dir.start); err != nil {
+	a := newArchive(len(entries))
+	if a.Hidden, err = locate(r, entries, dir.start); err != nil {
 		return nil, err
 	}
-	a := newArchive(len(entries))
+	a.Hidden = a.Hidden || dir.hidden
 	a.Prefix = dir.start
 	for _, e := range entries {
 		a.Prefix = min(a.Prefix, e.offset)
 		var m *Member
-		if !strings.HasSuffix(e.text, "/") && !strings.HasSuffix(e.text, `\`) {
+		if !e.isFolder() {
 			m = e.member(r, cache)
 		} else if e.size > 0 {
 			return nil, fileAndFolder(e.text)
@@ -103,6 +112,7 @@ func (e *entry) member(r io.ReaderAt, cache *Cache) *Member {
 	}
 	const typeBits, symlink = 0o170000, 0o120000
 	isLink := e.mode&typeBits == symlink
+	m.offset, m.openEnded = e.offset, e.openEnded
 	m.ModTime, m.Executable = e.modTime, e.mode&0o111 != 0 && !isLink
 	switch {
 	case e.flags&flagPatch != 0:
@@ -119,15 +129,37 @@ func (e *entry) member(r io.ReaderAt, cache *Cache) *Member {
 
 // decodeName follows Info-ZIP, which, like Finder, writes UTF-8 without marking it.
 func decodeName(name string, flags uint16, extra []byte) string {
-	const unicodePath = 0x7075
-	if field := extraField(extra, unicodePath); flags&flagUTF8 == 0 && len(field) > 5 &&
-		le.Uint32(field[1:]) == crc32.ChecksumIEEE([]byte(name)) {
-		name = string(field[5:])
+	for second := range unicodeNames(extra, name) {
+		if flags&flagUTF8 == 0 {
+			name = second
+		}
 	}
 	if !utf8.ValidString(name) {
 		name, _ = charmap.CodePage437.NewDecoder().String(name) // every byte has a meaning
 	}
 	return name
+}
+
+// unicodeNames yields the second names that a header's extra fields give to name.
+func unicodeNames(extra []byte, name string) iter.Seq[string] {
+	const unicodePath = 0x7075
+	return func(yield func(string) bool) {
+		for id, field := range extraFields(extra) {
+			if id == unicodePath && len(field) > 5 && le.Uint32(field[1:]) == crc32.ChecksumIEEE([]byte(name)) && !yield(string(field[5:])) {
+				return
+			}
+		}
+	}
+}
+
+// hasOtherName reports whether some program would take a header to name another file than text.
+func hasOtherName(extra []byte, name, text string) bool {
+	for second := range unicodeNames(extra, name) {
+		if !sameName(second, text) {
+			return true
+		}
+	}
+	return false
 }
 
 // modTime prefers the Unix time. The DOS time has no zone, so it is read as local, as unzip does.
@@ -148,11 +180,12 @@ type zipped struct {
 
 func (z *zipped) Open() (io.ReadCloser, error) {
 	r, err := z.Source.Open()
-	return &crcReader{ReadCloser: r, left: z.Size(), want: z.crc}, err
+	return &crcReader{ReadCloser: r, of: z.Source, left: z.Size(), want: z.crc}, err
 }
 
 type crcReader struct {
 	io.ReadCloser
+	of        claim.Source
 	left      int64
 	sum, want uint32
 }
@@ -164,6 +197,9 @@ func (c *crcReader) Read(p []byte) (int, error) {
 		}
 		if c.sum != c.want {
 			return 0, fault.Damagef("its zip CRC does not match")
+		}
+		if stream, ok := c.of.(*deflated); ok {
+			return 0, cmp.Or(stream.checkTail(c.ReadCloser.(*decoder)), io.EOF)
 		}
 		return 0, io.EOF
 	}

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"io"
+	"iter"
 	"math"
 
 	"github.com/csarfs/csarfs/internal/fault"
@@ -39,6 +40,7 @@ type directory struct {
 	start, size, entries int64
 	prefix               int64 // bytes before the archive that its offsets do not count
 	zip64                bool
+	hidden               bool // some program could find other members
 }
 
 // A header is what the local and the central header of a member both say.
@@ -72,8 +74,13 @@ func findDirectory(r io.ReaderAt, size int64) (directory, error) {
 			return d, err
 		}
 		if string(records[:4]) == end64Magic && string(records[end64Len:][:4]) == locator64Magic {
-			d = directory{entries: int64(le.Uint64(records[32:])), size: int64(le.Uint64(records[40:])), zip64: true}
-			offset, end = int64(le.Uint64(records[48:])), end64
+			wide := directory{entries: int64(le.Uint64(records[32:])), size: int64(le.Uint64(records[40:])), zip64: true}
+			wideOffset, located := int64(le.Uint64(records[48:])), int64(le.Uint64(records[end64Len+8:]))
+			agree := func(narrow, wide int64) bool { return narrow == wide || narrow == math.MaxUint32 }
+			if !agree(d.size, wide.size) || !agree(offset, wideOffset) || located != wideOffset+wide.size {
+				return d, ambiguous("its end leads to two zip directories")
+			}
+			d, offset, end = wide, wideOffset, end64
 		}
 	}
 	if d.entries < 0 || d.size < 0 || d.size > end || offset < 0 || offset > end-d.size {
@@ -81,6 +88,8 @@ func findDirectory(r io.ReaderAt, size int64) (directory, error) {
 	}
 	d.start = end - d.size
 	d.prefix = d.start - offset
+	// Some programs first try the offset as it is written, and may find another directory there.
+	d.hidden = holdsHeader(record[endLen:]) || d.prefix > 0 && hasMagic(r, offset, centralMagic)
 	return d, limit.Members.Check(d.entries)
 }
 
@@ -101,7 +110,10 @@ func (d directory) read(r io.ReaderAt) ([]*entry, error) {
 		if err != nil || string(record[:4]) != centralMagic {
 			return nil, fault.Damagef("the zip directory is damaged after %d entries", len(entries))
 		}
-		e := parseCentral(record, d.prefix)
+		e, err := parseCentral(record, d.prefix)
+		if err != nil {
+			return nil, err
+		}
 		entries = append(entries, e)
 		nameBytes := max(len(e.name), len(e.text)) - len("/")
 		if err := cmp.Or(limit.Members.Check(int64(len(entries))), limit.PathBytes.Check(int64(nameBytes))); err != nil {
@@ -125,7 +137,7 @@ func parseShared(fields, name []byte) header {
 	}
 }
 
-func parseCentral(record []byte, prefix int64) *entry {
+func parseCentral(record []byte, prefix int64) (*entry, error) {
 	nameEnd := centralLen + int(le.Uint16(record[28:]))
 	extra := record[nameEnd:][:le.Uint16(record[30:])]
 	e := &entry{
@@ -135,12 +147,15 @@ func parseCentral(record []byte, prefix int64) *entry {
 	}
 	widen(extra, &e.size, &e.compressed, &e.offset)
 	e.offset += prefix
-	e.text = decodeName(e.name, e.flags, extra)
+	e.text, e.hidden = decodeName(e.name, e.flags, extra), holdsHeader(record[nameEnd:])
 	const unix, macOS = 3, 19
 	if creator := record[5]; creator == unix || creator == macOS {
 		e.mode = le.Uint16(record[40:])
 	}
-	return e
+	if hasOtherName(extra, e.name, e.text) {
+		return nil, ambiguous("the member %q has another Unicode name too", e.text)
+	}
+	return e, nil
 }
 
 // widen replaces each 32-bit field that is at its maximum with its zip64 value.
@@ -153,16 +168,23 @@ func widen(extra []byte, fields ...*int64) {
 	}
 }
 
-func extraField(extra []byte, id uint16) []byte {
-	for len(extra) >= 4 {
-		end := 4 + int(le.Uint16(extra[2:]))
-		if end > len(extra) {
-			break
+func extraField(extra []byte, wanted uint16) []byte {
+	for id, field := range extraFields(extra) {
+		if id == wanted {
+			return field
 		}
-		if le.Uint16(extra) == id {
-			return extra[4:end]
-		}
-		extra = extra[end:]
 	}
 	return nil
+}
+
+func extraFields(extra []byte) iter.Seq2[uint16, []byte] {
+	return func(yield func(uint16, []byte) bool) {
+		for rest := extra; len(rest) >= 4; {
+			end := 4 + int(le.Uint16(rest[2:]))
+			if end > len(rest) || !yield(le.Uint16(rest), rest[4:end]) {
+				return
+			}
+			rest = rest[end:]
+		}
+	}
 }

@@ -11,32 +11,37 @@ import (
 )
 
 // locate compares each entry with its local header, and finds where its data
-// starts. Members must not overlap, and must all end by end.
-func locate(r io.ReaderAt, entries []*entry, end int64) error {
+// starts. Members must not overlap, and must all end by end. It reports whether
+// the bytes that belong to no member hold a local header.
+func locate(r io.ReaderAt, entries []*entry, end int64) (hidden bool, err error) {
 	inOrder := slices.Clone(entries)
 	slices.SortFunc(inOrder, func(a, b *entry) int { return cmp.Compare(a.offset, b.offset) })
-	headers := window{r: r, end: end}
-	free := int64(0)
+	w := window{r: r, end: end}
+	free, unread := int64(0), int64(0)
 	for i, e := range inOrder {
 		if e.offset < 0 || e.offset > end-localLen || e.size < 0 || e.compressed < 0 {
-			return fault.Damagef("the zip directory puts %q outside the archive", e.text)
+			return false, fault.Damagef("the zip directory puts %q outside the archive", e.text)
 		}
 		if e.offset < free {
-			return ambiguous("the members %q and %q overlap", inOrder[i-1].text, e.text)
+			return false, ambiguous("the members %q and %q overlap", inOrder[i-1].text, e.text)
 		}
-		if err := e.readLocal(&headers, inOrder[i:]); err != nil {
-			return err
+		if err := cmp.Or(w.searchGap(unread, e.offset, inOrder[i:]), e.readLocal(&w, inOrder[i:])); err != nil {
+			return false, err
 		}
 		if e.compressed > end-e.data {
-			return ambiguous("the member %q overlaps the zip directory", e.text)
+			return false, ambiguous("the member %q overlaps the zip directory", e.text)
 		}
 		free = e.data + e.compressed
+		if unread = free; e.isFolder() {
+			unread = e.data // nothing else reads a folder's data
+		}
 	}
-	return nil
+	err = w.searchGap(unread, end, nil)
+	return w.hidden, err
 }
 
-func (e *entry) readLocal(headers *window, upcoming []*entry) error {
-	record, err := headers.read(upcoming, localLen)
+func (e *entry) readLocal(w *window, upcoming []*entry) error {
+	record, err := w.read(e.offset, localLen, upcoming)
 	if err != nil {
 		return err
 	}
@@ -44,59 +49,85 @@ func (e *entry) readLocal(headers *window, upcoming []*entry) error {
 		return fault.Damagef("the local header of %q is damaged", e.text)
 	}
 	nameEnd := localLen + int(le.Uint16(record[26:]))
-	if record, err = headers.read(upcoming, nameEnd+int(le.Uint16(record[28:]))); err != nil {
+	if record, err = w.read(e.offset, nameEnd+int(le.Uint16(record[28:])), upcoming); err != nil {
 		return err
 	}
-	local := parseShared(record[6:], record[localLen:nameEnd])
-	widen(record[nameEnd:], &local.size, &local.compressed)
-	if field := e.differsFrom(local); field != "" {
+	local, extra := parseShared(record[6:], record[localLen:nameEnd]), record[nameEnd:]
+	widen(extra, &local.size, &local.compressed)
+	field := e.differsFrom(local)
+	if hasOtherName(extra, local.name, e.text) {
+		field = "Unicode name"
+	}
+	if field != "" {
 		return ambiguous("the local and central headers of %q disagree on its %s", e.text, field)
 	}
-	e.data = e.offset + int64(len(record))
+	w.hidden = w.hidden || e.hidden || holdsHeader(extra)
+	e.data, e.openEnded = e.offset+int64(len(record)), e.method == methodStore && local.flags&flagDescriptor != 0
 	return nil
 }
 
 func (h header) differsFrom(local header) string {
+	// With a descriptor, the writer may not have known sizes and CRC yet.
+	early := local.flags&flagDescriptor != 0
+	sameSize := func(central, local int64) bool {
+		// Some writers, Go's among them, leave zip64 sizes out of the local header.
+		return central == local || local == math.MaxUint32 && (early || central > local) || local == 0 && early
+	}
 	switch {
-	case h.name != local.name && strings.ReplaceAll(h.name, `\`, "/") != strings.ReplaceAll(local.name, `\`, "/"):
+	case h.name != local.name && !sameName(h.name, local.name):
 		return "name"
 	case h.method != local.method:
 		return "compression method"
 	case (h.flags^local.flags)&flagEncrypted != 0:
 		return "encryption"
-	case local.flags&flagDescriptor != 0:
-		return "" // the writer did not know the rest yet
+	case early && h.method != methodStore:
+		return "" // the stream says where it ends
 	case !sameSize(h.size, local.size) || !sameSize(h.compressed, local.compressed):
 		return "size"
-	case h.crc != local.crc:
+	case h.crc != local.crc && !early:
 		return "CRC"
 	}
 	return ""
 }
 
-// sameSize allows for writers, Go's among them, that leave zip64 sizes out of the local header.
-func sameSize(central, local int64) bool {
-	return central == local || local == math.MaxUint32 && central > local
+func sameName(a, b string) bool {
+	return strings.ReplaceAll(a, `\`, "/") == strings.ReplaceAll(b, `\`, "/")
 }
 
-// A window reads local headers: several at a time where they lie close
-// together, and otherwise without reading the data between them.
+// A window reads local headers and what lies before them: several at a time
+// where they are close together, and otherwise without the data between them.
 type window struct {
 	r          io.ReaderAt
 	start, end int64
 	data       []byte
+	hidden     bool // a gap has held a local header
 }
 
-// read returns the first n bytes of the first upcoming entry.
-func (w *window) read(upcoming []*entry, n int) ([]byte, error) {
-	const closeBy, mostAhead, usualHeader = 1 << 10, 64 << 10, 256
-	offset := upcoming[0].offset
+const closeBy = 1 << 10
+
+func (w *window) searchGap(from, to int64, upcoming []*entry) error {
+	switch {
+	case from == to || w.hidden:
+		return nil
+	case to-from <= closeBy:
+		gap, err := w.read(from, int(to-from), upcoming)
+		w.hidden = holdsHeader(gap)
+		return err
+	}
+	at, err := find(w.r, from, to, localMagic)
+	w.hidden = at >= 0
+	return err
+}
+
+// read returns n bytes from offset on. Offsets must not go back.
+func (w *window) read(offset int64, n int, upcoming []*entry) ([]byte, error) {
+	const mostAhead, usualHeader = 64 << 10, 256
 	if offset+int64(n) > w.end {
 		return nil, fault.Damagef("the local header of %q runs into the zip directory", upcoming[0].text)
 	}
 	if offset+int64(n) > w.start+int64(len(w.data)) {
 		last := offset
-		for _, next := range upcoming[1:] {
+		for _, next := range upcoming {
 			if next.offset-last > closeBy || next.offset-offset > mostAhead {
 				break
 			}
@@ -105,6 +136,7 @@ func (w *window) read(upcoming []*entry, n int) ([]byte, error) {
 		length := int(min(max(last+usualHeader, offset+int64(n)), w.end) - offset)
 		w.start, w.data = offset, slices.Grow(w.data[:0], length)[:length]
 		if _, err := w.r.ReadAt(w.data, offset); err != nil {
+			w.data = w.data[:0]
 			return nil, err
 		}
 	}

@@ -7,7 +7,7 @@ import (
 	_ "crypto/sha1"
 	_ "crypto/sha256"
 	_ "crypto/sha3"
-	_ "crypto/sha512"
+	"crypto/sha512"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -26,7 +26,10 @@ var hashBySize = map[int]crypto.Hash{
 
 // HashNamed returns the hash with this name in any spelling, or 0.
 func HashNamed(name string) crypto.Hash {
-	var room [16]byte
+	var room [32]byte
+	if len(name) > len(room) { // one name may stand for a million digests
+		return 0
+	}
 	bare := room[:0]
 	for _, c := range []byte(name) {
 		if 'A' <= c && c <= 'Z' {
@@ -51,6 +54,10 @@ func (d Digest) Decode() (crypto.Hash, []byte, error) {
 	if h == 0 && d.Algorithm != "" {
 		return 0, nil, fmt.Errorf("its digest uses the unknown algorithm %.40q", d.Algorithm)
 	}
+	wrongLength := func() error { return fmt.Errorf("its digest has the wrong length, %d digits", len(d.Value)) }
+	if len(d.Value) > 4*sha512.Size {
+		return h, nil, wrongLength()
+	}
 	sum, err := hex.DecodeString(d.Value)
 	if err != nil && !errors.Is(err, hex.ErrLength) {
 		return h, nil, fmt.Errorf("its digest %.80q is not hexadecimal", d.Value)
@@ -59,7 +66,7 @@ func (d Digest) Decode() (crypto.Hash, []byte, error) {
 		h = hashBySize[len(sum)]
 	}
 	if h == 0 || 2*h.Size() != len(d.Value) {
-		return h, nil, fmt.Errorf("its digest has the wrong length, %d digits", len(d.Value))
+		return h, nil, wrongLength()
 	}
 	return h, sum, nil
 }
@@ -82,4 +89,10 @@ func Matches(data []byte, digests ...Digest) bool {
 		}
 	}
 	return true
+}
+
+// IsStrong reports whether the digest is of a kind that could prove a file.
+func (d Digest) IsStrong() bool {
+	hash, _, _ := d.Decode()
+	return !Weak(hash)
 }

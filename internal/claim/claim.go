@@ -4,16 +4,22 @@
 package claim
 
 import (
+	"crypto/x509"
 	"io"
 	"time"
 )
 
 // Contents is all that a format found in one package.
 type Contents struct {
-	Package    string // the name it was opened by
-	Kind       string // vnf, ocm, ...
-	Files      []*File
-	Folders    []string     // needed only for the empty ones
+	Package        string // the name it was opened by
+	Kind           string // vnf, ocm, ...
+	Files          []*File
+	Folders        []string // needed only for the empty ones
+	UnnamedFolders []string // those that only the archive's own entries give
+	Strays         []Stray
+	// Witnesses are the signed files that could hold a checksum for another. If one
+	// has failed, no untied file is trusted: it may have been tied there.
+	Witnesses  []*File
 	Signatures []*Signature // the package's own, each passed to Builder.Seal
 	Fields     []Field
 	Links      []Link
@@ -44,6 +50,14 @@ type File struct {
 	Private    bool // for the mounting user alone
 	InMeta     bool // Path is below .meta
 
+	// Named means that signed text gives Path. Such a file is always in the tree.
+	Named bool
+	// Expected means that the package is not whole without it, digest or not.
+	Expected bool
+	// Incidental means that anyone could have chosen Path, so a strict tree leaves it out.
+	Incidental bool
+	Accessory  *Accessory
+
 	Digests    []Digest
 	Signatures []*Signature // over this file alone
 	ListedIn   *File        // the manifest that names this file
@@ -61,8 +75,28 @@ type File struct {
 	// Replaces is a missing file whose claims this one has taken over. It stays missing unless Derive succeeds.
 	Replaces *File
 
+	// Peeked are first bytes, up to 256, on which the format has acted. The check must find the same.
+	Peeked []byte
+
 	// Problem says why Source is nil or, if it is not, why the file has failed.
 	Problem string
+	// Void, if set, says why the file must not be trusted, whatever its check finds.
+	Void string
+}
+
+// An Accessory is an unlisted signature or certificate, where the standard puts one.
+type Accessory struct {
+	For []*Signature
+	// Holds returns the file's certificates, if it is not a signature, and whether it holds nothing else.
+	Holds func() (certificates []*x509.Certificate, only bool)
+}
+
+// A Stray is something that unpacking the archive would give, and that is not in the tree.
+type Stray struct {
+	Path   string // empty for bytes outside the members
+	Reason string
+	// Harmless, if set, returns nil if the stray does not keep the package from being whole.
+	Harmless func() error
 }
 
 // A Digest is a hash of a file, spelt as the package spells it.
@@ -76,7 +110,7 @@ type Digest struct {
 type Field struct {
 	Name, Value string
 	Means       Meaning
-	From        *File // shown only if this file is served
+	From, Via   *File // shown only if those that are set are served
 }
 
 // A Meaning marks the fields that say what the package is.
@@ -93,11 +127,13 @@ const (
 type Link struct {
 	Name, Target string
 	InMeta       bool  // Target is below .meta
-	From         *File // if set, shown only if this file is served
+	From, Via    *File // shown only if those that are set are served
+	ToUnsigned   bool  // shown only if Target is a file that the policy serves
 }
 
 // A Document is a report by the format, shown below .meta.
 type Document struct {
-	Name   string
-	Render func() []byte
+	Name     string
+	Render   func() []byte
+	Unsigned bool // it shows unsigned text, so a strict tree leaves it out
 }

@@ -29,6 +29,10 @@ type Signature struct {
 	// Parse runs only when the signed bytes are checked. It returns an error from
 	// Unverifiable, a fault.Damagef if the signature is malformed, or an I/O error.
 	Parse func() ([]Signer, error)
+	// Tied means that signed text gives this signature's digest, for this file alone.
+	Tied bool
+	// Void, if set, keeps the signature from being trusted, whoever made it.
+	Void error
 }
 
 // A Signer is one party's part of a signature. It does the mathematics, and

@@ -53,6 +53,18 @@ func ReadAll(src Source, within limit.Limit) ([]byte, error) {
 	return data, ExpectEnd(r)
 }
 
+// ReadDespiteChecksum is ReadAll for a text that is needed to report on the rest.
+// A wrong CRC fails that one file when it is checked.
+func ReadDespiteChecksum(src Source, within limit.Limit) ([]byte, error) {
+	data, err := ReadAll(src, within)
+	if fault.IsDamage(err) {
+		if asStored, again := ReadAll(WithoutChecksum(src), within); again == nil {
+			return asStored, nil
+		}
+	}
+	return data, err
+}
+
 // ExpectEnd makes the read past a source's declared size, which is the one
 // that reports a bad checksum.
 func ExpectEnd(r io.Reader) error {

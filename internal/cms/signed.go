@@ -5,6 +5,7 @@ import (
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/asn1"
+	"errors"
 	"slices"
 	"time"
 
@@ -94,6 +95,18 @@ func Certificates(data []byte) []*x509.Certificate {
 		return pki.ParseCertificates(sd.Certificates.Bytes)
 	}
 	return pki.Certificates(data)
+}
+
+// LoadCertificates is Certificates for a file that the user named, which must hold some.
+func LoadCertificates(file string) ([]*x509.Certificate, error) {
+	data, err := pki.ReadFile(file)
+	if err != nil {
+		return nil, err
+	}
+	if certs := Certificates(data); len(certs) > 0 {
+		return certs, nil
+	}
+	return nil, errors.New("no certificate is in it")
 }
 
 func parseSignedData(data []byte) (*signedData, error) {

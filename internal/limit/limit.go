@@ -19,11 +19,16 @@ var (
 	Members        = Limit{1_000_000, "1,000,000 members"}
 	Manifest       = Limit{256 << 20, "256 MiB for a manifest or TOSCA.meta"}
 	ManifestLines  = Limit{6_000_000, "6,000,000 lines with text in a manifest or TOSCA.meta"}
+	AllLines       = Limit{12_000_000, "12,000,000 lines, blank or not, in a manifest or TOSCA.meta"}
 	Descriptor     = Limit{16 << 20, "16 MiB for a descriptor"}
+	Descriptors    = Limit{64 << 20, "64 MiB for all descriptors"}
 	Aliases        = Limit{16 << 20, "16 MiB that YAML aliases may add"}
-	Values         = Limit{2_000_000, "2,000,000 values in a descriptor"}
+	Values         = Limit{2_000_000, "2,000,000 values in all descriptors"}
 	Signature      = Limit{64 << 20, "64 MiB for a signature or certificate file"}
 	Signers        = Limit{1000, "1,000 signers, signed attributes or recipients"}
+	Pairings       = Limit{10_000, "10,000 further files that share a signature"}
+	Repeats        = Limit{256 << 20, "256 MiB for the paths and values that imports, checksums, signatures and links repeat"}
+	Findings       = Limit{64 << 20, "64 MiB of lint findings"}
 	ASN1Depth      = Limit{32, "32 levels of ASN.1 nesting"}
 	PathBytes      = Limit{4096, "4,096 bytes for a path"}
 	NameBytes      = Limit{1024, "1,024 bytes for one name in a path"} // the kernel lists no longer one
@@ -44,6 +49,18 @@ func (l Limit) Check(n int64) error {
 	}
 	return fault.Unreadable.Errorf("the limits are fixed; ask the package's maker for one within them",
 		"%w of %s", ErrExceeded, l.Name)
+}
+
+// A Budget is a limit that many small costs count toward.
+type Budget struct {
+	Limit
+	spent int64
+}
+
+// Spend counts a cost, and returns an error from the first that is past the limit on.
+func (b *Budget) Spend(cost int) error {
+	b.spent += int64(cost)
+	return b.Check(b.spent)
 }
 
 // CheckPath checks a slash-separated path against the three limits on it.

@@ -91,3 +91,18 @@ func Issuers(cert *x509.Certificate, find func(Name) []*x509.Certificate) []*x50
 	}
 	return chain[1:]
 }
+
+// AllBehind reports whether each of held is one of used or, by name and by
+// signature, an issuer above one.
+func AllBehind(held, used []*x509.Certificate) bool {
+	candidates, reached := NewIndex(held...), NewIndex(used...)
+	for i := 0; i < len(reached.Certificates); i++ {
+		cert := reached.Certificates[i]
+		for _, issuer := range candidates.Find(IssuerOf(cert)) {
+			if !reached.Has(issuer) && issuer.CheckSignature(cert.SignatureAlgorithm, cert.RawTBSCertificate, cert.Signature) == nil {
+				reached.Add(issuer)
+			}
+		}
+	}
+	return !slices.ContainsFunc(held, func(cert *x509.Certificate) bool { return !reached.Has(cert) })
+}

@@ -82,3 +82,17 @@ func asSigner(key any, err error) (crypto.Signer, error) {
 	}
 	return nil, errNoKey
 }
+
+// A KeyPair is a private key, and what certifies it.
+type KeyPair struct {
+	Private crypto.Signer
+	Chain   []*x509.Certificate // the key's own first; empty if none was given
+}
+
+// Certificate returns the key's own, or nil.
+func (k *KeyPair) Certificate() *x509.Certificate {
+	if len(k.Chain) == 0 {
+		return nil
+	}
+	return k.Chain[0]
+}

@@ -23,8 +23,11 @@ import (
 	"github.com/csarfs/csarfs/internal/text"
 )
 
-// maxRSABits bounds the work that checking with a stranger's key can cost.
-const maxRSABits = 16384
+// These bound what a stranger's certificate can cost, each time it is used and reported.
+const (
+	maxRSABits   = 16384
+	maxNameBytes = 8 << 10
+)
 
 var pemBegin = []byte("-----BEGIN ")
 
@@ -75,6 +78,25 @@ func tidyPEM(data []byte) []byte {
 	return tidy
 }
 
+// Bare returns the DER values in data, and whether data holds nothing else: no
+// text around or inside its PEM blocks, and no bytes after its DER.
+func Bare(data []byte) (values [][]byte, bare bool) {
+	var spelt []byte
+	for block := range Blocks(data) {
+		rest := cryptobyte.String(block.Bytes)
+		indefinite := bytes.HasPrefix(rest, []byte{0x30, 0x80}) // BER, whose reader sees to its end
+		if !indefinite && (!rest.SkipASN1(asn1.SEQUENCE) || !rest.Empty()) {
+			return nil, false
+		}
+		if block.Type == "" {
+			return [][]byte{data}, true
+		}
+		values, spelt = append(values, block.Bytes), append(spelt, pem.EncodeToMemory(&pem.Block{Type: block.Type, Bytes: block.Bytes})...)
+	}
+	packed := func(text []byte) []byte { return bytes.Join(bytes.Fields(text), nil) }
+	return values, len(values) > 0 && bytes.Equal(packed(spelt), packed(text.Decode(data)))
+}
+
 // IsBinary reports whether data starts as an ASN.1 sequence of some size does, and as no text does.
 func IsBinary(data []byte) bool { return len(data) > 1 && data[0] == 0x30 && data[1] >= 0x80 }
 
@@ -106,7 +128,7 @@ func ParseCertificates(der []byte) []*x509.Certificate {
 				cert.PublicKeyAlgorithm = x509.RSA
 			}
 		}
-		if RSABits(cert.PublicKey) <= maxRSABits {
+		if RSABits(cert.PublicKey) <= maxRSABits && len(cert.RawSubject)+len(cert.RawIssuer) <= maxNameBytes {
 			all = append(all, cert)
 		}
 	}

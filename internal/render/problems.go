@@ -1,6 +1,7 @@
 package render
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -27,11 +28,12 @@ func groups(r integrity.Report) []group {
 		{"failed", []integrity.State{integrity.Failed}, false},
 		{"missing", []integrity.State{integrity.Missing}, false},
 		{"refused, being below --require " + string(r.Require), []integrity.State{integrity.Unchecked, integrity.Intact}, false},
+		{"signed as part of the component, and not in the archive", []integrity.State{integrity.External}, false},
 		{"not obtained", []integrity.State{integrity.External}, true},
 		{"listed with no digest, and absent", []integrity.State{integrity.Missing}, true},
-		{"unsigned by design, and refused", []integrity.State{integrity.Unchecked}, true},
+		{"unsigned by design, and refused", []integrity.State{integrity.Unchecked, integrity.Intact}, true},
 	}
-	var all []group
+	var grave, excused []group
 	for _, kind := range kinds {
 		g := group{state: kind.states[0]}
 		for _, f := range r.Files {
@@ -39,14 +41,28 @@ func groups(r integrity.Report) []group {
 				g.files = append(g.files, f)
 			}
 		}
-		if kind.excused {
+		if g.heading = text.Count(len(g.files), "file") + " " + kind.what; kind.excused {
 			g.state = integrity.Unchecked
-		}
-		if g.heading = text.Count(len(g.files), "file") + " " + kind.what; len(g.files) > 0 {
-			all = append(all, g)
+			excused = append(excused, g)
+		} else {
+			grave = append(grave, g)
 		}
 	}
-	return all
+	return slices.DeleteFunc(slices.Concat(grave, []group{strays(r)}, excused), func(g group) bool { return len(g.files) == 0 })
+}
+
+// strays returns what unpacking the archive would give beyond the package.
+func strays(r integrity.Report) group {
+	g := group{heading: "the archive holds more than the package", state: integrity.Failed}
+	for _, left := range r.LeftOut {
+		if !left.Excused {
+			g.files = append(g.files, integrity.FileReport{
+				Path: cmp.Or(left.Path, r.Package), Reason: left.Reason,
+				Hint: "a mount leaves this out, so do not unpack the archive; ask its maker for a clean one",
+			})
+		}
+	}
+	return g
 }
 
 func (p *page) problems(r integrity.Report) {

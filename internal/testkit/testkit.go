@@ -80,8 +80,14 @@ func Fails(t testing.TB, err error, parts ...string) {
 	Contains(t, err.Error(), parts...)
 }
 
+// A Reporter is a test, or one case of a property test.
+type Reporter interface {
+	Helper()
+	Errorf(format string, args ...any)
+}
+
 // Equal fails a test unless two values are equal.
-func Equal[T comparable](t testing.TB, what string, got, want T) {
+func Equal[T comparable](t Reporter, what string, got, want T) {
 	t.Helper()
 	if got != want {
 		t.Errorf("%s: got %.300v, want %.300v", what, any(got), any(want))
@@ -141,5 +147,14 @@ func Prose(size int) string {
 func Flip(s string, offset int) string {
 	data := []byte(s)
 	data[(offset+len(s))%len(s)] ^= 1
+	return string(data)
+}
+
+// FlipKeepingCRC changes five bytes by CRC-32's own polynomial, which no CRC-32 over them can notice.
+func FlipKeepingCRC(s string, offset int) string {
+	data := []byte(s)
+	for i, b := range []byte{0x41, 0x06, 0x71, 0xdb, 0x01} {
+		data[offset+i] ^= b
+	}
 	return string(data)
 }

@@ -41,7 +41,12 @@ func UTF16(data []byte) encoding.Encoding {
 }
 
 // LF returns data with Unix line ends.
-func LF(data []byte) []byte { return bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n")) }
+func LF(data []byte) []byte {
+	if !bytes.Contains(data, []byte("\r\n")) {
+		return data // it may be hundreds of megabytes
+	}
+	return bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n"))
+}
 
 // CRLF returns data with Windows line ends.
 func CRLF(data []byte) []byte { return bytes.ReplaceAll(LF(data), []byte("\n"), []byte("\r\n")) }

@@ -3,6 +3,7 @@ package yamlnode
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"io"
 	"iter"
@@ -20,11 +21,16 @@ import (
 // A Node is a YAML value, or the absence of one: every method works on the zero Node.
 type Node struct{ n *yaml.Node }
 
+// A Parser parses all the descriptors of one package, within one budget. The zero value is ready.
+type Parser struct{ bytes, values, aliased int64 }
+
 // Parse returns the first document in data, and whether another follows. Its
 // aliases are seen to expand within the limit before anything follows one.
-func Parse(data []byte) (root Node, more bool, err error) {
+func (p *Parser) Parse(data []byte) (root Node, more bool, err error) {
+	p.bytes += int64(len(data))
 	data = text.Decode(data)
-	if err := limit.Values.Check(countMarks(data)); err != nil {
+	p.values += countMarks(data)
+	if err := cmp.Or(limit.Descriptors.Check(p.bytes), limit.Values.Check(p.values)); err != nil {
 		return Node{}, false, err
 	}
 	decoder := yaml.NewDecoder(bytes.NewReader(data))
@@ -37,9 +43,10 @@ func Parse(data []byte) (root Node, more bool, err error) {
 	}
 	e := expansion{sizes: map[*yaml.Node]int64{}}
 	e.size(&document)
+	p.aliased += e.added
 	err = decoder.Decode(&next)
 	more = !errors.Is(err, io.EOF) && (err != nil || next.Content[0].Tag != "!!null")
-	return Node{document.Content[0]}, more, limit.Aliases.Check(e.added)
+	return Node{document.Content[0]}, more, limit.Aliases.Check(p.aliased)
 }
 
 // countMarks counts the punctuation that can start a value, before parsing: the

@@ -10,7 +10,7 @@ import (
 )
 
 func TestAliasesAreFollowedAndBounded(t *testing.T) {
-	root, more, err := Parse([]byte("a: &a {x: 1, y: 2}\nb: {<<: [*a], y: 3}\nmany: [" + strings.Repeat("*a,", 50_000) + "]\n---\n"))
+	root, more, err := new(Parser).Parse([]byte("a: &a {x: 1, y: 2}\nb: {<<: [*a], y: 3}\nmany: [" + strings.Repeat("*a,", 50_000) + "]\n---\n"))
 	kit.Check(t, err)
 	kit.Equal(t, "merged values", root.Get("b", "x").Text()+root.Get("b", "y").Text()+root.Get("b", "z", "z").Text(), "13")
 	kit.Equal(t, "another document", more, false)
@@ -20,7 +20,7 @@ func TestAliasesAreFollowedAndBounded(t *testing.T) {
 		laughs += fmt.Sprintf("l%d: &l%[1]d [*l%d, *l%[2]d]\n", i, i-1)
 	}
 	for _, text := range []string{laughs, "a: &a [*a]", "a: &a {<<: *a}"} {
-		_, _, err := Parse([]byte(text))
+		_, _, err := new(Parser).Parse([]byte(text))
 		kit.Fails(t, err, limit.Aliases.Name)
 	}
 }
@@ -28,7 +28,7 @@ func TestAliasesAreFollowedAndBounded(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add([]byte("a: &a {x: [1]}\nb: {<<: *a}\n---\nc"))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		root, _, err := Parse(data)
+		root, _, err := new(Parser).Parse(data)
 		visits := int64(0)
 		var walk func(Node)
 		walk = func(n Node) {

@@ -1,0 +1,183 @@
+package lint
+
+import (
+	"bytes"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/csar/internal/names"
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/text"
+	"github.com/csarfs/csarfs/manifest"
+)
+
+func (l *linter) checkZip() {
+	archives := []*archive.Archive{l.Files.Archive}
+	if l.Wrapper != nil {
+		archives = append(archives, l.Wrapper.Files.Archive)
+	}
+	for _, a := range archives {
+		if a.Prefix > 0 {
+			l.flag(ruleZipProfile, spot{}, "%d other bytes come before the zip archive", a.Prefix)
+		}
+		if a.Hidden {
+			l.flag(ruleZipHidden, spot{}, "bytes outside the zip's members hold one more")
+		}
+		for _, m := range a.Members {
+			if m.Unsupported != nil {
+				l.flag(ruleZipUnreadable, spot{file: m.Name}, "%v", m.Unsupported)
+			} else if m.Oddity != "" {
+				l.flag(ruleZipProfile, spot{file: m.Name}, "%s", m.Oddity)
+			}
+		}
+	}
+	if l.Files.Top != "" {
+		l.flag(ruleTopFolder, spot{}, "everything is inside the folder %s", l.Files.Top)
+	}
+}
+
+func (l *linter) checkStructure() {
+	if l.Meta.Path != "" {
+		l.checkText(l.Meta.Path, l.Meta.Unread)
+		l.checkMeta()
+	}
+	l.checkManifestPlace()
+	switch f := l.Files.First(l.Locate(model.KeyChangeLog)); {
+	case f == "" && len(l.Meta.Declared(model.KeyChangeLog)) == 0:
+		l.flag(ruleChangeLog, spot{}, "the package has no change history file")
+	case f != "" && l.fixesNames && path.Base(f) != l.Conventional(model.KeyChangeLog):
+		l.flag(ruleChangeLogName, in(f), "SOL004 2.4.1 allows the change history no other name")
+	}
+	if l.kind != model.PNF {
+		l.checkLicenses()
+	}
+}
+
+func (l *linter) checkLicenses() {
+	place := l.Locate(model.KeyLicenses)
+	switch {
+	case place == "" && len(l.Meta.Declared(model.KeyLicenses)) > 0: // checkMetaKey reports it
+	case place == "":
+		l.flag(ruleLicenses, spot{}, "the package has no licence information")
+	case l.Meta.Path != "" && l.Files.Has(place): // a key may name a single file
+	case !slices.ContainsFunc(l.Files.Paths, func(f string) bool { return strings.HasPrefix(f, place+"/") }):
+		l.flag(ruleLicenses, spot{file: place}, "it is not a folder with a file in it")
+	}
+}
+
+func (l *linter) checkText(f string, unread []int) {
+	for _, line := range unread {
+		l.flag(ruleSyntax, spot{f, line}, "this line is not a name and a value")
+	}
+	if data, err := claim.ReadAll(l.Files.Member(f), limit.Manifest); err == nil && !bytes.Equal(text.Decode(data), data) {
+		l.flag(ruleEncoding, in(f), "it is not plain UTF-8")
+	}
+}
+
+func (l *linter) checkManifestPlace() {
+	f := l.Manifest.Path
+	if f == "" {
+		l.flag(ruleManifest, spot{}, "the package has no manifest")
+		return
+	}
+	l.checkText(f, l.Manifest.Unread)
+	if l.Meta.Path != "" && len(l.Meta.Declared(model.KeyManifest)) == 0 {
+		l.flag(ruleManifest, in(l.Meta.Path), "no %s key names the manifest", model.ETSIPrefix+model.KeyManifest)
+	}
+	switch {
+	case l.kind == model.Snapshot && !strings.EqualFold(f, names.SnapshotManifest):
+		l.flag(ruleManifestName, in(f), "a snapshot's manifest must be %s at the root", names.SnapshotManifest)
+	case l.kind != model.Snapshot && l.Meta.Path == "" && l.Entry != "" && f != l.BesideEntry(".mf"):
+		l.flag(ruleManifestName, in(f), "the manifest must be %s at the root", l.BesideEntry(".mf"))
+	case l.fixesNames && l.Entry != "" && path.Base(f) != l.BesideEntry(".mf"):
+		l.flag(ruleManifestName, in(f), "SOL004 2.4.1 wants the manifest named %s", l.BesideEntry(".mf"))
+	}
+}
+
+var csarVersion = regexp.MustCompile(`^(1\.[01]|2\.0)$`)
+
+func (l *linter) checkMeta() {
+	f, header := l.Meta.Path, l.Meta.Header
+	if f != names.Meta {
+		l.flag(ruleNameCase, in(f), "its name is in the wrong case")
+	}
+	for _, key := range []string{"TOSCA-Meta-File-Version", "CSAR-Version", "Created-By", model.KeyEntry} {
+		if header.Get(key).Value == "" {
+			l.flag(ruleMetaKey, in(f), "%s is missing or empty", key)
+		}
+	}
+	version := header.Get("CSAR-Version")
+	if version.Value != "" && !csarVersion.MatchString(version.Value) {
+		l.flag(ruleMetaValue, at(f, version), "%q is not a CSAR version", version.Value)
+	}
+	if version.Value == "1.0" {
+		l.checkMetaListsAll()
+	}
+	for _, field := range header {
+		if blocks := l.Meta.Entries; len(blocks) > 0 && field.Line > blocks[0].Source.Line {
+			l.flag(ruleMetaKeyPlace, at(f, field), "%s comes after the block of a file", field.Name)
+		}
+	}
+	for _, key := range []string{model.KeyEntry, model.KeyManifest, model.KeyChangeLog, model.KeyTests, model.KeyLicenses, model.KeyCertificate} {
+		l.checkMetaKey(key, l.Meta.Declared(key))
+	}
+	for _, field := range l.OtherDefinitions() {
+		l.checkMetaKey(model.KeyEntry, manifest.Fields{field})
+	}
+	for i, entry := range l.Meta.Entries {
+		l.checkEntry(f, entry, l.Meta.Cited[i])
+	}
+	if len(l.Meta.Declared(model.KeyTests)) == 0 && (l.Files.IsFolder("Tests") || l.Files.IsFolder("Files/Tests")) {
+		l.flag(ruleTests, in(f), "the package has tests, and no %s key", model.ETSIPrefix+model.KeyTests)
+	}
+}
+
+// keyClauses has the clauses of SOL004 and SOL007 that say what a key names.
+var keyClauses = map[string][2]string{
+	model.KeyEntry: {"4.1.2", "4.1.2.1"}, model.KeyManifest: {"4.3.2", "4.3.2"}, model.KeyChangeLog: {"4.3.3", "4.3.3"},
+	model.KeyTests: {"4.3.4", "4.3.4"}, model.KeyLicenses: {"4.3.5", ""}, model.KeyCertificate: {"4.3.6", "4.3.5"},
+}
+
+// checkMetaKey takes all the fields that give one key, in the old spelling and the new.
+func (l *linter) checkMetaKey(key string, fields manifest.Fields) {
+	target := ruleMetaTarget.citing(keyClauses[key][sol004], keyClauses[key][sol007], "")
+	var first string
+	for i, field := range fields {
+		if i == 0 {
+			first = names.Tidy(field.Value)
+		}
+		where := at(l.Meta.Path, field)
+		if l.Files.Place(field) == "" {
+			l.flag(target, where, "%s names %s, which is not in the package", field.Name, field.Value)
+		} else if key != model.KeyTests && key != model.KeyLicenses && l.Files.Find(field) == "" {
+			l.flag(target, where, "%s names %s, which is a folder", field.Name, field.Value)
+		}
+		isOld := field.Is(key) && key != model.KeyEntry && key != model.KeyLicenses // SOL007 has no key for licences
+		switch {
+		case names.Tidy(field.Value) != first:
+			l.flag(ruleMetaConflict, where, "%s says %s, but %s says %s", field.Name, field.Value, fields[0].Name, fields[0].Value)
+		case isOld && (len(fields) > 1 || l.claimsVersions):
+			l.flag(ruleMetaOldKey, where, "%s is deprecated", field.Name)
+		}
+	}
+}
+
+func (l *linter) checkMetaListsAll() {
+	listed := map[string]bool{l.Meta.Path: true}
+	for _, field := range l.Meta.Header {
+		listed[l.Files.Find(field)] = true
+	}
+	for _, entry := range l.Meta.Entries {
+		listed[l.Files.Find(entry.Source)] = true
+	}
+	for _, f := range l.Files.Paths {
+		if !listed[f] {
+			l.flag(ruleMetaUnlisted, in(f), "CSAR version 1.0 wants every file in %s, and this one is not", path.Base(names.Meta))
+		}
+	}
+}

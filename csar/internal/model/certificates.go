@@ -1,0 +1,79 @@
+package model
+
+import (
+	"crypto/x509"
+	"fmt"
+	"sync"
+
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/cms"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/pki"
+)
+
+// Certificates finds signers' certificates in a package. Finding one grants no
+// trust, so these files are read as they are, and only when a signature needs them.
+type Certificates struct {
+	Files []*archive.Member
+	all   func() *pki.Index
+}
+
+// NewCertificates returns what these files hold.
+func NewCertificates(files ...*archive.Member) *Certificates {
+	return &Certificates{files, sync.OnceValue(func() *pki.Index {
+		all, read := pki.NewIndex(), map[*archive.Member]bool{}
+		for _, m := range files {
+			if !read[m] {
+				read[m] = true
+				all.Add(readCertificates(m)...)
+			}
+		}
+		return all
+	})}
+}
+
+// readCertificates finds none in a file that cannot be read; that file's own check reports it.
+func readCertificates(m *archive.Member) []*x509.Certificate {
+	data, err := claim.ReadAll(m, limit.Signature)
+	if err != nil {
+		return nil
+	}
+	return cms.Certificates(data)
+}
+
+// SignersIn reads the signature in a file.
+func (c *Certificates) SignersIn(file *archive.Member, own ...*archive.Member) ([]claim.Signer, error) {
+	data, err := claim.ReadAll(file, limit.Signature)
+	if err != nil {
+		return nil, err
+	}
+	return c.Signers(data, own...)
+}
+
+// Signers seeks a certificate in own before the rest of the package is read for it.
+func (c *Certificates) Signers(signature []byte, own ...*archive.Member) ([]claim.Signer, error) {
+	parsed, err := cms.Parse(signature)
+	if err != nil {
+		return nil, err
+	}
+	beside := pki.NewIndex()
+	for _, m := range own {
+		// A large one is left to the index, which reads it once for all signatures.
+		const small = 16 << 10
+		if m.Size() <= small {
+			beside.Add(readCertificates(m)...)
+		}
+	}
+	return parsed.Signers(beside, c.all), nil
+}
+
+// CheckSignatureSizes returns an error if a signature or certificate file is past its limit.
+func CheckSignatureSizes(files ...*archive.Member) error {
+	for _, m := range files {
+		if err := limit.Signature.Check(m.Size()); err != nil {
+			return fmt.Errorf("%s: %w", m.Name, err)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,145 @@
+package model
+
+import (
+	"cmp"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/csarfs/csarfs/csar/internal/names"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/tree"
+	"github.com/csarfs/csarfs/manifest"
+)
+
+// A Kind is what a package holds.
+type Kind string
+
+// The kinds.
+const (
+	VNF      Kind = "vnf"
+	PNF      Kind = "pnf"
+	NSD      Kind = "nsd"
+	Snapshot Kind = "snapshot"
+	TOSCA    Kind = "tosca"
+)
+
+// Kind goes by the manifest's metadata, then by the descriptor, then by the layout.
+func (r Reading) Kind() Kind {
+	for _, telltale := range []struct {
+		prefix string
+		kind   Kind
+	}{{"vnf_snapshot_", Snapshot}, {"vnfsr", Snapshot}, {"nsd_", NSD}, {"ns_", NSD}, {"pnf", PNF}, {"vnf_", VNF}} {
+		for _, field := range r.Manifest.Metadata {
+			if strings.HasPrefix(strings.ToLower(field.Name), telltale.prefix) {
+				return telltale.kind
+			}
+		}
+	}
+	for _, k := range []Kind{NSD, VNF, PNF} {
+		if _, in := r.Identity(k); in != "" {
+			return k
+		}
+	}
+	if r.Meta.Path == "" && !slices.ContainsFunc(r.Names.Paths, names.IsYAML) {
+		return Snapshot
+	}
+	return TOSCA
+}
+
+// A Field is one value of the package's metadata.
+type Field struct {
+	Name, Value string
+	Means       claim.Meaning
+	In          string
+}
+
+// Fields lists the manifest's first, so that nothing less well vouched for can hide one of them.
+func (r Reading) Fields() []Field {
+	var all []Field
+	add := func(in string, fields manifest.Fields, meanings map[string]claim.Meaning) {
+		for _, f := range fields {
+			all = append(all, Field{f.Name, f.Value, meanings[strings.ToLower(f.Name)], in})
+		}
+	}
+	add(r.Manifest.Path, r.Manifest.Metadata, meanings(r.Kind()))
+	add(r.Meta.Path, r.Meta.Header, nil)
+	var ofTemplate map[string]claim.Meaning
+	if !slices.ContainsFunc(all, func(f Field) bool { return f.Means != 0 }) {
+		ofTemplate = map[string]claim.Meaning{"template_name": claim.Name, "template_version": claim.Version, "template_author": claim.Provider}
+	}
+	add(r.Entry, r.EntryDescriptor().Metadata, ofTemplate)
+	return all
+}
+
+// A Link gives a file or folder a role, such as "entry".
+type Link struct {
+	Name, Target string
+	In           string // the file that says so; "" for a convention
+}
+
+// Links returns every role that the texts give, but the manifest's own.
+func (r Reading) Links(budget *Budget) ([]Link, error) {
+	l := linker{budget: budget}
+	l.add(r.Meta.Path, r.Entry, "entry")
+	l.add(r.Entry, r.Names.Place(r.EntryDescriptor().Metadata.Get("yang_definitions")), "yang")
+	for name, key := range map[string]string{"changelog": KeyChangeLog, "tests": KeyTests, "licenses": KeyLicenses} {
+		l.add(r.Meta.Path, r.Locate(key), name)
+	}
+	for _, field := range r.OtherDefinitions() {
+		target := r.Names.Place(field)
+		l.add(r.Meta.Path, target, "other-definitions", path.Base(target))
+	}
+	m := r.Manifest
+	for _, tag := range []string{"vnfsr", "vnfd"} {
+		l.add(m.Path, r.Names.Place(m.Metadata.Get(tag)), tag)
+	}
+	for i, entry := range m.Entries {
+		for _, field := range entry.Fields {
+			if IsImageID(field) {
+				l.add(m.Path, m.Cited[i], "images", names.OnePart(field.Value))
+			}
+		}
+	}
+	for _, set := range m.Sets {
+		l.addSet(r.Names, m.Path, set)
+	}
+	return l.links, l.err
+}
+
+// IsImageID reports whether a field names a snapshot's image.
+func IsImageID(field manifest.Field) bool {
+	return field.Is("ComputeImageId") || field.Is("StorageImageId")
+}
+
+type linker struct {
+	budget *Budget
+	links  []Link
+	err    error
+}
+
+func (l *linker) add(in, target string, name ...string) {
+	if target == "" || l.err != nil {
+		return
+	}
+	l.err = cmp.Or(l.budget.repeat(append(name, target)...), limit.Members.Check(int64(len(l.links))))
+	if !slices.ContainsFunc(name, func(part string) bool { return !tree.CanHold(part) }) {
+		l.links = append(l.links, Link{path.Join(name...), target, in})
+	}
+}
+
+func (l *linker) addSet(files *Index, in string, set manifest.Set) {
+	id, targets, namesakes := names.OnePart(set.ID), make([]string, len(set.Sources)), map[string]int{}
+	for i, source := range set.Sources {
+		targets[i] = files.Place(source)
+		namesakes[path.Base(targets[i])]++
+	}
+	for _, target := range targets {
+		name := path.Base(target)
+		if namesakes[name] > 1 {
+			name = target
+		}
+		l.add(in, target, "non-mano", id, name)
+	}
+}

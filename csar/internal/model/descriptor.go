@@ -1,0 +1,223 @@
+package model
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"path"
+	"strings"
+
+	"github.com/csarfs/csarfs/csar/internal/names"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/text"
+	"github.com/csarfs/csarfs/internal/yamlnode"
+	"github.com/csarfs/csarfs/manifest"
+)
+
+// A Descriptor is what csarfs needs from one TOSCA definitions file.
+type Descriptor struct {
+	Path     string
+	Broken   error // why it could not be parsed
+	Keys     manifest.Fields
+	Metadata manifest.Fields
+	Imports  manifest.Fields // those that should be in the package
+	images   []image
+	// identity holds the properties of the node that is the VNF, PNF or NS itself.
+	identity map[Kind]manifest.Fields
+}
+
+// A Loader returns a file's bytes, or ErrPassOver.
+type Loader func(path string) ([]byte, error)
+
+// ErrPassOver is for a file that is not to be read.
+var ErrPassOver = errors.New("passed over")
+
+// ReadDescriptors reads the entry file, the Other-Definitions, and all that they
+// import. Those that are known are not parsed again.
+func (r Reading) ReadDescriptors(load Loader, budget *Budget, known ...*Descriptor) ([]*Descriptor, error) {
+	parsed := map[string]*Descriptor{}
+	for _, d := range known {
+		parsed[d.Path] = d
+	}
+	queue, queued := []string{}, map[string]bool{"": true}
+	enqueue := func(name string) {
+		if !queued[name] {
+			queue, queued[name] = append(queue, name), true
+		}
+	}
+	enqueue(r.Entry)
+	others := r.OtherDefinitions()
+	if err := limit.Members.Check(int64(len(others))); err != nil {
+		return nil, err
+	}
+	for _, field := range others {
+		enqueue(r.Names.Find(field))
+	}
+	var all []*Descriptor
+	for i := 0; i < len(queue); i++ {
+		d, err := parsed[queue[i]], error(nil)
+		if d == nil {
+			d, err = readDescriptor(queue[i], load, budget)
+		}
+		if errors.Is(err, ErrPassOver) {
+			continue
+		}
+		if err != nil {
+			return nil, err
+		}
+		for _, imported := range d.Imports {
+			enqueue(r.Names.FindFrom(d, imported))
+		}
+		all = append(all, d)
+	}
+	return all, nil
+}
+
+// SearchDescriptors reads files that nothing says are descriptors, for their
+// checksums alone. It parses only those that could hold one.
+func SearchDescriptors(paths []string, load Loader, budget *Budget) ([]*Descriptor, error) {
+	ifPromising := func(name string) ([]byte, error) {
+		data, err := load(name)
+		if plain := text.Decode(data); errors.Is(err, limit.ErrExceeded) ||
+			err == nil && (!bytes.Contains(plain, []byte("checksum")) || !bytes.Contains(plain, []byte("node_templates"))) {
+			return nil, ErrPassOver
+		}
+		return data, err
+	}
+	var all []*Descriptor
+	for _, name := range paths {
+		switch d, err := readDescriptor(name, ifPromising, budget); {
+		case err == nil:
+			all = append(all, d)
+		case !errors.Is(err, ErrPassOver):
+			return nil, err
+		}
+	}
+	return all, nil
+}
+
+func readDescriptor(name string, load Loader, budget *Budget) (*Descriptor, error) {
+	d := &Descriptor{Path: name}
+	var root yamlnode.Node
+	data, err := load(name)
+	if err == nil {
+		if root, _, err = budget.yaml.Parse(data); err != nil {
+			err = fmt.Errorf("%s: %w", name, err)
+		}
+	}
+	if fault.IsDamage(err) {
+		d.Broken = err
+	} else if err != nil {
+		return nil, err
+	}
+	d.read(root)
+	// Each of these is joined to the descriptor's own path when it is looked up.
+	for _, imported := range d.Imports {
+		err = budget.repeat(name, imported.Value)
+	}
+	for _, image := range d.images {
+		err = budget.repeat(name, image.file.Value, image.algorithm, image.value)
+	}
+	if errors.Is(err, limit.ErrExceeded) {
+		return nil, fmt.Errorf("%.200s: %w", name, err)
+	}
+	return d, nil
+}
+
+// FindFrom looks for a path beside the descriptor that gives it, and then at the root.
+func (x *Index) FindFrom(d *Descriptor, field manifest.Field) string {
+	if name := x.Find(manifest.Field{Value: d.Beside(field)}); name != "" {
+		return name
+	}
+	return x.Find(field)
+}
+
+// Beside returns the path that a field means if it starts from the descriptor's folder.
+func (d *Descriptor) Beside(field manifest.Field) string {
+	if strings.HasPrefix(field.Value, "/") {
+		return names.Tidy(field.Value)
+	}
+	return path.Join(path.Dir(d.Path), names.Tidy(field.Value))
+}
+
+func fieldOf(name string, value yamlnode.Node) manifest.Field {
+	return manifest.Field{Name: name, Value: value.Text(), Line: value.Line()}
+}
+
+func fieldsOf(mapping yamlnode.Node, below ...string) manifest.Fields {
+	var fields manifest.Fields
+	for name, value := range mapping.Pairs() {
+		fields = append(fields, fieldOf(name, value.Get(below...)))
+	}
+	return fields
+}
+
+func (d *Descriptor) read(root yamlnode.Node) {
+	d.Keys, d.Metadata = fieldsOf(root), fieldsOf(root.Get("metadata"))
+	for item := range root.Get("imports").Items() {
+		if !item.Get("file").Exists() {
+			for _, named := range item.Pairs() { // "- name: ..." is the older form
+				item = named
+			}
+		}
+		if file := localFile(item); file.Value != "" {
+			d.Imports = append(d.Imports, file)
+		}
+	}
+	d.identity = map[Kind]manifest.Fields{}
+	nodes, ownType := root.Get("topology_template", "node_templates"), root.Get("topology_template", "substitution_mappings", "node_type").Text()
+	for _, node := range nodes.Pairs() { // a service may hold other services, and they may come first
+		if ownType != "" && node.Get("type").Text() == ownType {
+			d.identify(fieldsOf(node.Get("properties")))
+		}
+	}
+	for _, node := range nodes.Pairs() {
+		d.identify(fieldsOf(node.Get("properties")))
+		d.readImages(node)
+	}
+	for _, nodeType := range root.Get("node_types").Pairs() {
+		d.identify(fieldsOf(nodeType.Get("properties"), "default"))
+	}
+}
+
+// localFile reads the short or long form of an import or artifact. It has no Value if the file is elsewhere.
+func localFile(item yamlnode.Node) manifest.Field {
+	if file := item.Get("file"); file.Exists() && !item.Get("repository").Exists() {
+		item = file
+	}
+	if names.IsURI(item.Text()) {
+		return manifest.Field{}
+	}
+	return fieldOf("file", item)
+}
+
+// identify goes by properties, since every vendor derives a node type of its own.
+func (d *Descriptor) identify(properties manifest.Fields) {
+	if properties.Get("application_name").Value != "" {
+		return // an application service descriptor, which borrows a PNF's properties
+	}
+	for k, telltale := range map[Kind]string{NSD: "designer", VNF: "product_name", PNF: "function_description"} {
+		if d.identity[k] == nil && properties.Get(telltale).Value != "" {
+			d.identity[k] = properties
+		}
+	}
+}
+
+// Identity returns the properties of the package's own node, and the file they are in.
+func (r Reading) Identity(k Kind) (manifest.Fields, string) {
+	for _, d := range r.Descriptors {
+		if properties := d.identity[k]; properties != nil {
+			return properties, d.Path
+		}
+	}
+	return nil, ""
+}
+
+// EntryDescriptor returns an empty one if the entry file was not read.
+func (r Reading) EntryDescriptor() *Descriptor {
+	if len(r.Descriptors) == 0 || r.Descriptors[0].Path != r.Entry {
+		return &Descriptor{}
+	}
+	return r.Descriptors[0]
+}

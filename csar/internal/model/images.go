@@ -1,0 +1,77 @@
+package model
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/csarfs/csarfs/csar/internal/names"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/yamlnode"
+	"github.com/csarfs/csarfs/manifest"
+)
+
+// An image is an artifact for which a descriptor gives a checksum.
+type image struct {
+	file             manifest.Field
+	algorithm, value string
+}
+
+// readImages knows the three places that versions of SOL001 and TOSCA give a checksum.
+func (d *Descriptor) readImages(node yamlnode.Node) {
+	digestOf := func(checksum yamlnode.Node) claim.Digest {
+		return claim.Digest{Algorithm: checksum.Get("algorithm").Text(), Value: cmp.Or(checksum.Get("hash").Text(), checksum.Text())}
+	}
+	ofNode, artifacts := digestOf(node.Get("properties", "sw_image_data", "checksum")), node.Get("artifacts")
+	alone := len(fieldsOf(artifacts)) == 1
+	for name, artifact := range artifacts.Pairs() {
+		digests := []claim.Digest{digestOf(artifact.Get("properties", "checksum")), digestOf(artifact.Get("checksum"))}
+		if artifactType := artifact.Get("type").Text(); strings.Contains(artifactType, "SwImage") || artifactType == "" && (alone || name == "sw_image") {
+			digests = append(digests, ofNode)
+		}
+		for _, digest := range digests {
+			digest.Algorithm = cmp.Or(digest.Algorithm, artifact.Get("checksum_algorithm").Text())
+			if file := localFile(artifact); file.Value != "" && digest.Value != "" {
+				d.images = append(d.images, image{file, digest.Algorithm, digest.Value})
+			}
+		}
+	}
+}
+
+// A Checksum is a descriptor's digest of an image.
+type Checksum struct {
+	Path             string
+	Encrypted        bool // it is of what the file at Path holds, once decrypted
+	Algorithm, Value string
+	In               string         // the descriptor
+	Field            manifest.Field // where that names the image
+}
+
+// IsPlaceholder reports whether the checksum is no digest at all.
+func (c Checksum) IsPlaceholder() bool {
+	_, _, malformed := c.Digest(nil).Decode()
+	return malformed != nil
+}
+
+// Checksums returns those of the descriptors. For an image that x lacks, absent gives the path.
+func (x *Index) Checksums(descriptors []*Descriptor, absent func(*Descriptor, manifest.Field) string) []Checksum {
+	var all []Checksum
+	for _, d := range descriptors {
+		for _, image := range d.images {
+			c := Checksum{Path: x.FindFrom(d, image.file), Algorithm: image.algorithm, Value: image.value, In: d.Path, Field: image.file}
+			if c.Path == "" {
+				c.Path = x.FindFrom(d, manifest.Field{Value: image.file.Value + names.EncryptedSuffix})
+				c.Encrypted = c.Path != ""
+			}
+			if c.Path == "" {
+				c.Path = absent(d, image.file)
+			}
+			all = append(all, c)
+		}
+	}
+	return all
+}
+
+// Digest returns the checksum as a claim made in a file.
+func (c Checksum) Digest(in *claim.File) claim.Digest {
+	return claim.Digest{Algorithm: c.Algorithm, Value: c.Value, In: in}
+}

@@ -1,0 +1,195 @@
+// Package model is an ETSI package as values: its names, and what its texts say
+// of them. Reading, linting and packing share it. Nothing here changes once it is
+// made, and nothing here knows what is trusted.
+package model
+
+import (
+	"slices"
+	"strings"
+	"sync"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/csarfs/csarfs/csar/internal/names"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/tree"
+	"github.com/csarfs/csarfs/manifest"
+)
+
+// An Index is a set of file paths, and the way from a name that somebody wrote to one of them.
+type Index struct {
+	Paths []string
+
+	has        map[string]struct{}
+	ownFolders []string
+	folders    func() map[string]bool
+	composed   func() map[string][]string // the paths that are not in NFC, by those that are
+	folded     func() map[string]string
+}
+
+// NewIndex returns the index of these files, and of folders that may hold none. It passes over "" and repeats.
+func NewIndex(files, folders []string) *Index {
+	x := &Index{Paths: make([]string, 0, len(files)), has: make(map[string]struct{}, len(files)), ownFolders: folders}
+	for _, name := range files {
+		if name != "" && !x.Has(name) {
+			x.has[name], x.Paths = struct{}{}, append(x.Paths, name)
+		}
+	}
+	x.folders, x.composed, x.folded = sync.OnceValue(x.findFolders), sync.OnceValue(x.compose), sync.OnceValue(x.fold)
+	return x
+}
+
+// With returns an index that has these files too.
+func (x *Index) With(files ...string) *Index {
+	if !slices.ContainsFunc(files, func(name string) bool { return name != "" && !x.Has(name) }) {
+		return x
+	}
+	return NewIndex(slices.Concat(x.Paths, files), x.ownFolders)
+}
+
+// WithFolders returns an index that has these folders too.
+func (x *Index) WithFolders(folders ...string) *Index {
+	more := *x
+	more.ownFolders = slices.Concat(x.ownFolders, folders)
+	more.folders = sync.OnceValue(more.findFolders)
+	return &more
+}
+
+// Has reports whether a file has exactly this path.
+func (x *Index) Has(name string) bool {
+	_, ok := x.has[name]
+	return ok
+}
+
+// First returns the first of these paths that a file has, or "".
+func (x *Index) First(candidates ...string) string {
+	if i := slices.IndexFunc(candidates, x.Has); i >= 0 {
+		return candidates[i]
+	}
+	return ""
+}
+
+// Where returns the paths for which keep holds.
+func (x *Index) Where(keep func(path string) bool) []string {
+	var found []string
+	for _, name := range x.Paths {
+		if keep(name) {
+			found = append(found, name)
+		}
+	}
+	return found
+}
+
+// AtRoot is Where for the files in no folder, less Finder's.
+func (x *Index) AtRoot(keep func(path string) bool) []string {
+	return x.Where(func(name string) bool { return names.AtRoot(name) && !strings.HasPrefix(name, "._") && keep(name) })
+}
+
+// Only returns this path or else, if there is just one, this path in another case.
+func (x *Index) Only(name string) string {
+	if x.Has(name) {
+		return name
+	}
+	return TheOne(x.Where(func(other string) bool { return strings.EqualFold(other, name) }))
+}
+
+// TheOne returns "" unless there is exactly one path.
+func TheOne(paths []string) string {
+	if len(paths) != 1 {
+		return ""
+	}
+	return paths[0]
+}
+
+// Find returns the one file that a field names, or "".
+func (x *Index) Find(field manifest.Field) string { return TheOne(x.Fits(field)) }
+
+// Fits returns the files that a field may name. An exact name always wins. Case
+// is never ignored: a file renamed so would pass under the other's digest.
+func (x *Index) Fits(field manifest.Field) []string {
+	if field.Value == "" {
+		return nil
+	}
+	readings := field.Readings()
+	var fits []string
+	for i, reading := range readings {
+		if name := names.Tidy(reading); x.Has(name) && !slices.Contains(fits, name) {
+			if fits = append(fits, name); i == 0 {
+				break
+			}
+		}
+	}
+	for i := 0; i < len(readings) && len(fits) == 0; i++ {
+		fits = x.Equivalents(names.Tidy(readings[i]))
+	}
+	return fits
+}
+
+// Equivalents returns up to three files whose paths are name, however their accents are composed.
+func (x *Index) Equivalents(name string) []string {
+	name = norm.NFC.String(name)
+	if x.Has(name) {
+		return append([]string{name}, x.composed()[name]...)
+	}
+	return x.composed()[name]
+}
+
+func (x *Index) compose() map[string][]string {
+	composed := map[string][]string{}
+	for _, name := range x.Paths {
+		if key := norm.NFC.String(name); key != name && len(composed[key]) < 2 {
+			composed[key] = append(composed[key], name)
+		}
+	}
+	return composed
+}
+
+// InAnotherCase returns a path that is name but for case, or "".
+func (x *Index) InAnotherCase(name string) string { return x.folded()[foldCase(name)] }
+
+func foldCase(name string) string { return strings.ToLower(norm.NFC.String(name)) }
+
+func (x *Index) fold() map[string]string {
+	folded := make(map[string]string, len(x.Paths))
+	for _, name := range x.Paths {
+		folded[foldCase(name)] = name
+	}
+	return folded
+}
+
+// IsFolder reports whether there is such a folder. The root is ".".
+func (x *Index) IsFolder(name string) bool { return name == "." || name != "" && x.folders()[name] }
+
+func (x *Index) findFolders() map[string]bool {
+	folders := map[string]bool{"": true}
+	add := func(folder string) {
+		// Past the limit the package is refused, so the rest need not be known.
+		for ; !folders[folder] && int64(len(folders)) <= 2*limit.Members.Max; folder = tree.Dir(folder) {
+			folders[folder] = true
+		}
+	}
+	for _, name := range x.Paths {
+		if limit.CheckPath(name) == nil {
+			add(tree.Dir(name))
+		}
+	}
+	for _, folder := range x.ownFolders {
+		if limit.CheckPath(folder) == nil {
+			add(folder)
+		}
+	}
+	return folders
+}
+
+// Place returns the path of the file or folder that a field names, or "".
+func (x *Index) Place(field manifest.Field) string {
+	if name := x.Find(field); name != "" || field.Value == "" {
+		return name
+	}
+	for _, reading := range field.Readings() {
+		if name := names.Tidy(reading); name != "." && x.IsFolder(name) {
+			return name
+		}
+	}
+	return ""
+}

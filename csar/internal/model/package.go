@@ -1,0 +1,42 @@
+package model
+
+import (
+	"slices"
+
+	"github.com/csarfs/csarfs/internal/claim"
+)
+
+// A Package is an archive and all that it says of itself, believed or not. It is
+// for lint and pack. What is served is never decided from it.
+type Package struct {
+	Reading
+	Name         string
+	Files        *Listing
+	Wrapper      *Wrapper // nil unless the package is in one
+	Signature    *Judged  // the manifest's, or nil
+	Certificates *Certificates
+	Ambiguity    error // it stops all but lint
+}
+
+// A Wrapper is the outer zip of option 2: an archive, its signature and perhaps a certificate.
+type Wrapper struct {
+	Files        *Listing
+	Inner        string
+	Signatures   []*Judged
+	Certificates []string
+}
+
+// A Judged is a signature over the whole package.
+type Judged struct {
+	*claim.Signature
+	Invalid string // why it is wrong for its bytes, if it is
+}
+
+// Absent returns the paths and URIs that are named, and are not in the archive.
+func (p *Package) Absent() []string {
+	named := slices.Concat(p.Manifest.Cited, p.Meta.Cited)
+	for _, checksum := range p.Checksums {
+		named = append(named, checksum.Path)
+	}
+	return NewIndex(slices.DeleteFunc(named, p.Files.Has), nil).Paths
+}

@@ -1,0 +1,85 @@
+package read
+
+import (
+	"cmp"
+
+	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/csar/internal/signed"
+	"github.com/csarfs/csarfs/internal/claim"
+)
+
+// describe gives a package its kind, fields and links. The view's come first, and
+// the first of a name wins, so that unsigned text displaces nothing signed.
+func (a *assembly) describe(c *claim.Contents, rest model.Reading, requireTrusted bool, budget *model.Budget) error {
+	c.Kind = string(rest.Kind())
+	if a.view != nil {
+		if requireTrusted {
+			c.Kind = string(a.view.Kind())
+		}
+		for _, field := range a.view.Fields() {
+			c.Fields = append(c.Fields, claim.Field{Name: field.Name, Value: field.Value, Means: field.Means, From: a.proved(field.In)})
+		}
+		links, err := a.view.Links(budget)
+		if err != nil {
+			return err
+		}
+		for _, link := range links {
+			if link.In == "" || a.proved(link.In) != nil {
+				c.Links = append(c.Links, a.link(link, a.proved(link.In)))
+			}
+		}
+	}
+	if a.manifest != nil {
+		c.Links = append(c.Links, claim.Link{Name: "manifest", Target: a.manifest.Path, From: a.manifest})
+	}
+	for _, field := range rest.Fields() {
+		if field.In != signed.ManifestPath {
+			c.Fields = append(c.Fields, claim.Field{Name: field.Name, Value: field.Value, Means: field.Means, From: a.origin(field.In, rest), Via: a.via(field.In, rest)})
+		}
+	}
+	return a.describeRest(c, rest, requireTrusted, budget)
+}
+
+// describeRest adds the links that are not in the view. Each waits on the unsigned
+// text that gives it or, if its text is signed, on the unsigned file that it leads to.
+func (a *assembly) describeRest(c *claim.Contents, rest model.Reading, requireTrusted bool, budget *model.Budget) error {
+	links, err := rest.Links(budget)
+	for _, link := range links {
+		shown := a.link(link, a.origin(link.In, rest))
+		shown.Via = a.via(link.In, rest)
+		if a.view != nil && shown.Via == nil && (link.In == "" || a.proved(link.In) != nil) {
+			if a.view.Names.Has(link.Target) || requireTrusted && link.In == "" && a.view.Meta.Path != "" {
+				continue
+			}
+			shown.ToUnsigned = requireTrusted
+		}
+		c.Links = append(c.Links, shown)
+	}
+	return err
+}
+
+// origin returns what must be served for a text's word to be shown, or nil for a convention.
+func (a *assembly) origin(in string, rest model.Reading) *claim.File {
+	switch voucher := a.proved(in); {
+	case in == "":
+		return nil
+	case voucher != nil && (in == rest.Manifest.Path || in == rest.Meta.Path):
+		return voucher
+	}
+	return cmp.Or(a.byPath[in], &claim.File{Path: in})
+}
+
+// via returns TOSCA.meta if its unproved word is all that makes a file the entry.
+func (a *assembly) via(in string, rest model.Reading) *claim.File {
+	if a.view == nil || in != rest.Entry || in == a.view.Entry || a.proved(rest.Meta.Path) != nil {
+		return nil
+	}
+	return a.origin(rest.Meta.Path, rest)
+}
+
+func (a *assembly) link(link model.Link, from *claim.File) claim.Link {
+	if f := a.byPath[link.Target]; f != nil { // an external file has moved below .meta
+		return claim.Link{Name: link.Name, Target: f.Path, InMeta: f.InMeta, From: from}
+	}
+	return claim.Link{Name: link.Name, Target: link.Target, From: from}
+}

@@ -1,0 +1,141 @@
+package read
+
+import (
+	"cmp"
+	"crypto/x509"
+	"slices"
+	"sync"
+
+	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/csar/internal/names"
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/cms"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/pki"
+)
+
+// claimSignatures gives each artifact its own signatures. The view's pairs come
+// first, so that no added file can take a signature from its artifact.
+func (a *assembly) claimSignatures(w written, t texts) error {
+	var inView []model.Pair
+	if a.view != nil {
+		inView = a.view.Pairs
+	}
+	seen, parsers := map[[2]string]bool{}, map[string]parser{}
+	for i, pair := range slices.Concat(inView, w.Pairs) {
+		key := [2]string{pair.Artifact, pair.Signature}
+		if seen[key] {
+			continue
+		}
+		seen[key] = true
+		artifact, file := a.named(pair.Artifact), a.byPath[pair.Signature]
+		signature := &claim.Signature{Covers: claim.OneFile, Path: pair.Artifact, Name: cmp.Or(pair.Signature, pair.Named.Value), Parse: notInArchive}
+		if file != nil && file.Source != nil {
+			own := a.members(pair.Signature, pair.Certificate)
+			if err := model.CheckSignatureSizes(own...); err != nil {
+				return err
+			}
+			if parsers[pair.Signature] == nil {
+				parsers[pair.Signature] = a.siblingParser(pair, t.certificates, own[1:])
+			}
+			signature.Parse = parsers[pair.Signature]
+		} else if artifact.Source == nil && artifact.URI == "" {
+			continue
+		}
+		artifact.Signatures = append(artifact.Signatures, signature)
+		if a.view != nil {
+			a.weigh(signature, pair, i < len(inView))
+		}
+	}
+	return nil
+}
+
+func notInArchive() ([]claim.Signer, error) {
+	return nil, claim.Unverifiable("the signature file is not in the archive")
+}
+
+func (a *assembly) members(paths ...string) (found []*archive.Member) {
+	for _, path := range paths {
+		if f := a.byPath[path]; f != nil && f.Source != nil {
+			found = append(found, f.Source.(*archive.Member))
+		}
+	}
+	return found
+}
+
+var errNotListed = fault.Failed.Errorf("do not use this copy; get the package again from its maker", "the manifest gives the digest of another signature for this file")
+
+// weigh says what a signature can do for its artifact under the view.
+func (a *assembly) weigh(signature *claim.Signature, pair model.Pair, inView bool) {
+	view := a.view
+	signature.Tied = inView && view.Ties(pair)
+	if view.HasSealedSignature(pair.Artifact) && !view.HasDigest(pair.Artifact) && (!inView || !view.HasDigest(pair.Signature)) {
+		signature.Void = errNotListed
+	}
+	if f := a.byPath[pair.Signature]; f != nil {
+		a.excuse(f, signature, func(m *archive.Member) ([]*x509.Certificate, bool) { return nil, holdsOnly(m, cms.IsBare) })
+	}
+	if f := a.byPath[pair.Certificate]; f != nil {
+		a.excuse(f, signature, certificatesIn)
+	}
+}
+
+type parser = func() ([]claim.Signer, error)
+
+// siblingParser condemns no file for a signature that may not be meant for it:
+// one whose name fits several files, or one that by its name may be any CMS file.
+// Nor does it vouch with a signature that lacks the digest which is listed for it.
+func (a *assembly) siblingParser(pair model.Pair, certificates *model.Certificates, own []*archive.Member) parser {
+	file := a.byPath[pair.Signature]
+	fitsManifest := a.manifest != nil && names.Stem(a.manifest.Path) == names.Stem(pair.Signature)
+	parse := func() ([]claim.Signer, error) {
+		data, err := claim.ReadAll(file.Source, limit.Signature)
+		var signers []claim.Signer
+		if err == nil {
+			signers, err = certificates.Signers(data, own...)
+		}
+		if pair.MayBeOther() && fault.IsDamage(err) {
+			return nil, claim.Unverifiable("it is named like a signature, but %w", err)
+		}
+		if err == nil && pair.Shared > 1 { // each further signer is work for every artifact
+			err = limit.Signers.Check(int64(len(signers)-1) * int64(pair.Shared))
+		}
+		if pair.ByName() && (pair.Shared > 1 || fitsManifest) {
+			signers = doubt(signers, nil, claim.Unverifiable("its name fits several files, and it is not over this one"))
+		}
+		if !claim.Matches(data, file.Digests...) {
+			signers = doubt(signers, claim.Unverifiable("it is not the signature whose digest is listed"), nil)
+		}
+		return signers, err
+	}
+	if pair.Shared > 1 {
+		return sync.OnceValues(parse)
+	}
+	return parse
+}
+
+// A doubted is a signer whose outcome, right or wrong, is replaced by an error where one is set.
+type doubted struct {
+	claim.Signer
+	ifRight, ifWrong error
+}
+
+func doubt(signers []claim.Signer, ifRight, ifWrong error) (all []claim.Signer) {
+	for _, signer := range signers {
+		all = append(all, doubted{signer, ifRight, ifWrong})
+	}
+	return all
+}
+
+func (d doubted) Verify(content claim.Content, given *pki.Index) ([]claim.Identity, error) {
+	identities, err := d.Signer.Verify(content, given)
+	switch {
+	case err == nil && d.ifRight != nil:
+		return nil, d.ifRight
+	case err != nil && d.ifWrong != nil && !claim.IsUnverifiable(err):
+		return nil, d.ifWrong
+	}
+	return identities, err
+}

@@ -1,0 +1,93 @@
+package read
+
+import (
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"path"
+	"slices"
+
+	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/csar/internal/names"
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/cms"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/pki"
+)
+
+// This file finds what unzip or a streaming reader would give beyond the package's tree.
+
+var hiddenMember = claim.Stray{Reason: "bytes outside the zip's members hold one more, which a streaming reader would unpack"}
+
+func (m members) strays(builder *integrity.Builder) []claim.Stray {
+	var all []claim.Stray
+	w := m.wrapper
+	if m.files.Archive.Hidden || w != nil && w.Files.Archive.Hidden {
+		all = append(all, hiddenMember)
+	}
+	if w == nil {
+		return all
+	}
+	wary := builder.Require() == integrity.RequireTrusted
+	var used []*x509.Certificate
+	for _, s := range m.cover {
+		used = append(used, builder.Used(s)...)
+	}
+	for _, name := range w.Files.Paths {
+		var err error
+		switch member := w.Files.Member(name); {
+		case name == w.Inner:
+		case slices.ContainsFunc(m.cover, func(s *claim.Signature) bool { return s.Name == name }):
+			if wary && !holdsOnly(member, func(data []byte) bool { return cms.IsBare(data) || cms.IsSMIME(data) }) {
+				err = errors.New("it holds more than a signature")
+			}
+		case !slices.Contains(w.Certificates, name) || !names.AtRoot(name) || !isNamesake(name, w.Inner) && len(w.Certificates) > 1:
+			err = fmt.Errorf("it stands beside %s in the wrapper, and nothing signs it", w.Inner)
+		case wary:
+			if held, only := certificatesIn(member); !only || !pki.AllBehind(held, used) {
+				err = errors.New("it holds more than the certificates of the wrapper's signers")
+			}
+		}
+		if err != nil {
+			all = append(all, claim.Stray{Path: w.Files.Top + name, Reason: err.Error()})
+		}
+	}
+	return append(all, litter(w.Files, wary)...)
+}
+
+// holdsOnly reports whether a file that nothing signs passes a test, and hides no other member.
+func holdsOnly(m *archive.Member, test func([]byte) bool) bool {
+	data, err := claim.ReadAll(m, limit.Signature)
+	return err == nil && test(data) && m.CheckAlone() == nil
+}
+
+func certificatesIn(m *archive.Member) (held []*x509.Certificate, only bool) {
+	only = holdsOnly(m, func(data []byte) bool {
+		held = cms.BareCertificates(data)
+		return len(held) > 0
+	})
+	return held, only
+}
+
+// litter returns Finder's files. To be wary is to make sure that each is what its name says.
+func litter(l *model.Listing, wary bool) []claim.Stray {
+	all, a := make([]claim.Stray, len(l.Litter)), l.Archive
+	for i, m := range l.Litter {
+		all[i] = claim.Stray{Path: m.Name, Reason: "it is macOS Finder data", Harmless: func() error {
+			if !wary {
+				return nil
+			}
+			magic, belongs := "\x00\x00\x00\x01Bud1", true
+			if shadowed, ok := names.Shadowed(m.Name); ok {
+				magic, belongs = "\x00\x05\x16\x07", a.Has(shadowed) || path.Base(shadowed) == names.FinderView
+			}
+			if !belongs || !startsWith(m, magic) {
+				return errors.New("it is named like macOS Finder data, and is something else")
+			}
+			return m.CheckAlone()
+		}}
+	}
+	return all
+}

@@ -1,0 +1,135 @@
+package read
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/csar/internal/signed"
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/source"
+)
+
+// Zip returns all that the package in a file says of itself. It trusts nobody.
+func Zip(name string, file source.File) (*model.Package, error) {
+	m, err := listMembers(trustingNobody(), file, claim.Silent)
+	if err != nil {
+		return nil, err
+	}
+	return asWritten(name, m)
+}
+
+// Archive is Zip for members that are in no wrapper.
+func Archive(name string, a *archive.Archive) (*model.Package, error) {
+	return asWritten(name, members{files: model.List(a)})
+}
+
+func trustingNobody() *integrity.Builder {
+	builder, _ := integrity.NewBuilder(integrity.Policy{}) // it names no file that could fail
+	return builder
+}
+
+func asWritten(name string, m members) (*model.Package, error) {
+	load := newLoader(trustingNobody())
+	texts, err := findTexts(load, m)
+	if err != nil {
+		return nil, err
+	}
+	rest, err := readRest(texts.files.Index, nil, texts, func(path string) ([]byte, error) {
+		return load.read(texts.files, path, limit.Descriptor)
+	}, model.NewBudget())
+	return &model.Package{
+		Reading: rest.Reading, Name: name, Files: texts.files, Wrapper: m.wrapper,
+		Signature: texts.signature, Certificates: texts.certificates, Ambiguity: rest.ambiguity,
+	}, err
+}
+
+// written is a reading of texts that nothing has vouched for, in names that anyone may have chosen.
+type written struct {
+	model.Reading
+	ambiguity error
+	fresh     []*model.Descriptor // those that are not in the view
+}
+
+// readRest takes over what the view, if there is one, has read already.
+func readRest(files *model.Index, view *signed.View, t texts, load model.Loader, budget *model.Budget) (w written, err error) {
+	w.Reading = model.Reading{Names: files, Manifest: t.manifest, Meta: t.meta}
+	var inManifest, inMeta error
+	var known []*model.Descriptor
+	if view == nil {
+		w.Manifest.Cited, inManifest = files.Cite(t.manifest.Entries)
+		w.Entry = t.entry
+	} else {
+		w.Manifest, known = view.Manifest, slices.Concat(view.Descriptors, view.Searched)
+		w.Entry = entryBeside(view, t, files)
+	}
+	if view != nil && view.Vouchers[view.Meta.Path] != nil {
+		w.Meta = view.Meta
+	} else {
+		w.Meta.Cited, inMeta = files.Cite(t.meta.Entries)
+	}
+	w.ambiguity = cmp.Or(t.ambiguity, inManifest, inMeta)
+
+	if w.Descriptors, err = w.ReadDescriptors(load, budget, known...); err != nil {
+		return w, err
+	}
+	if w.fresh, err = freshDescriptors(w.Descriptors, view, load, budget); err != nil {
+		return w, err
+	}
+	named := files
+	if view == nil {
+		named = named.With(w.Manifest.Cited...)
+	}
+	named = named.With(w.Meta.Cited...)
+	var images []string
+	for _, c := range named.Checksums(w.fresh, (*model.Descriptor).Beside) {
+		w.Checksums, images = append(w.Checksums, c), append(images, c.Path)
+	}
+	named = named.With(images...)
+	if err := limit.Members.Check(int64(len(named.Paths))); err != nil {
+		return w, err
+	}
+	w.Pairs, err = model.FindPairs(files, named, w.Manifest, budget)
+	return w, err
+}
+
+// entryBeside returns the view's entry file or, only if signed text leaves that open, the one that unsigned bytes give.
+func entryBeside(view *signed.View, t texts, files *model.Index) string {
+	switch {
+	case view.Entry != "":
+		return view.Entry
+	case view.Vouchers[view.Meta.Path] != nil:
+		return files.Find(view.Meta.Header.Get(model.KeyEntry))
+	case t.meta.Path == "" && (view.Meta.Path != "" || view.Names.Has(t.entry)):
+		return "" // removing a file has left another alone at the root
+	}
+	return t.entry
+}
+
+// freshDescriptors returns those that the view lacks. It adds the listed YAML
+// files that could not be proved: their checksums tie nothing, and must still hold.
+func freshDescriptors(reached []*model.Descriptor, view *signed.View, load model.Loader, budget *model.Budget) ([]*model.Descriptor, error) {
+	if view == nil {
+		return reached, nil
+	}
+	read := map[string]bool{}
+	for _, d := range reached {
+		read[d.Path] = true
+	}
+	unproved := slices.DeleteFunc(slices.Clone(view.Witnesses), func(path string) bool { return read[path] || view.HasDigest(path) || view.Vouchers[path] != nil })
+	searched, err := model.SearchDescriptors(unproved, load, budget)
+	return slices.DeleteFunc(slices.Concat(reached, searched), func(d *model.Descriptor) bool { return view.Vouchers[d.Path] != nil }), err
+}
+
+func (w written) notes() []string {
+	for _, d := range w.Descriptors {
+		if d.Broken != nil {
+			return []string{fmt.Sprintf("%v; so any checksums in it were not read", d.Broken)}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,310 @@
+package csar
+
+import (
+	"archive/zip"
+	"crypto/md5"
+	"fmt"
+	"io/fs"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/csarfs/csarfs/integrity"
+	kit "github.com/csarfs/csarfs/internal/testkit"
+)
+
+// Each case here is one way to rearrange a package, and the one check that stops it.
+
+// outcome gives ok, then for each path its state, and a + if it is served or a - if it is not in the tree.
+func outcome(t *testing.T, name string, options Options, paths ...string) string {
+	t.Helper()
+	p := open(t, name, options)
+	report, err := p.Verify(nil)
+	kit.Check(t, err)
+	words, tree := []string{fmt.Sprint(report.OK)}, kit.Look(p)
+	for _, path := range paths {
+		word := string(fileIn(report, path).State)
+		if _, served := tree.Served[path]; served {
+			word += "+"
+		} else if !tree.Has(path) {
+			word += "-"
+		}
+		words = append(words, word)
+	}
+	return strings.Join(words, " ")
+}
+
+type treeCase struct {
+	name  string
+	files kit.Files
+	paths string // separated by commas
+	want  string
+}
+
+func runTreeCases(t *testing.T, options Options, cases []treeCase) {
+	for _, c := range cases {
+		t.Run(c.name, func(t *testing.T) {
+			kit.Equal(t, c.paths, outcome(t, c.files.Save(t), options, strings.FieldsFunc(c.paths, func(r rune) bool { return r == ',' })...), c.want)
+		})
+	}
+}
+
+func TestWhereAManifestIsServed(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	seal := func(f kit.Files) kit.Files { return f.Digested().Signed(t, signer) }
+	vnf := kit.VNF()
+	moved := func(f kit.Files, to string) kit.Files {
+		return f.Moved(kit.Manifest, to).Replace(kit.Meta, "main.mf", to)
+	}
+	unlisted := func(f kit.Files) kit.Files { return seal(f.Without(kit.Meta)).With(kit.Meta, f[kit.Meta]) }
+	itself := vnf.With(kit.Manifest, vnf[kit.Manifest]+kit.Block(kit.Manifest, "itself"))
+	inMeta := seal(vnf.With(kit.Meta, vnf[kit.Meta]+"\nName: x.mf\nHash: "+kit.SHA256("x")+"\n"))
+	bare := vnf.Digested().Listing("x.mf").Signed(t, signer)
+	paired := vnf.Without(kit.Meta).With("x.mf.sig.cms", signer.Sign(t, "x")).Digested().Listing("x.mf").Signed(t, signer).With(kit.Meta, vnf[kit.Meta])
+	options := under(root)
+	options.Policy.Allow = []string{kit.Meta}
+	runTreeCases(t, options, []treeCase{
+		{"renamed at the root", moved(unlisted(vnf), "x.mf"), "x.mf", "true trusted+"},
+		{"on a listed file", moved(unlisted(vnf), kit.Script), kit.Script + "," + kit.Entry, "false failed trusted+"},
+		{"in a folder", moved(unlisted(vnf), "conf.d/x.mf"), "conf.d/x.mf", "false unchecked"},
+		{"under another extension", moved(unlisted(vnf), "x.sh"), "x.sh", "false unchecked"},
+		{"in a folder, by a signed TOSCA.meta", seal(moved(vnf, "conf.d/x.mf")), "conf.d/x.mf", "true trusted+"},
+		{"listing itself, by a signed TOSCA.meta", seal(itself), kit.Manifest, "true trusted+"},
+		{"listing itself, by an unsigned one", unlisted(itself), kit.Manifest, "false failed"},
+		{"on a file whose digest went with TOSCA.meta", moved(inMeta.With(kit.Meta, vnf[kit.Meta]), "x.mf"), "x.mf", "false unchecked"},
+		{"on a file with no digest", bare.Moved(kit.Manifest, "x.mf"), "x.mf", "false unchecked"},
+		{"on a file that has a signature", moved(paired.Without("x.mf.sig.cms"), "x.mf"), "x.mf", "false unchecked"},
+	})
+}
+
+func TestASignedTextThatListsNothing(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	for _, text := range []string{"echo hello\n", "Source: https://example.com/x\n", "Source: Files/\n"} {
+		p := open(t, kit.Files{"manifest.mf": text}.Signed(t, signer).Save(t), under(root))
+		kit.Fails(t, p.Admitted(), "lists no file")
+	}
+}
+
+func TestSignedNames(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	written := func(source string, pairs ...string) kit.Files {
+		f := kit.VNF().Digested()
+		return f.With(kit.Manifest, "# written by hand\n"+f[kit.Manifest]+kit.Block(source, "x")).Signed(t, signer).With(pairs...)
+	}
+	bare := func(names ...string) kit.Files { return kit.VNF().Digested().Listing(names...).Signed(t, signer) }
+	runTreeCases(t, under(root), []treeCase{
+		{"quoted", written(`"a b"`, "a b", "x"), "a b", "true trusted+"},
+		{"a comment", written("a.sh # the installer", "a.sh", "x"), "a.sh", "true trusted+"},
+		{"quoted, with a comment", written(`'a' #b`, "a", "x"), "a", "true trusted+"},
+		{"no comment", written("take # 2.wav", "take # 2.wav", "x"), "take # 2.wav", "true trusted+"},
+		{"cut at the #", written("a.sh #off", "a.sh", "x"), "a.sh #off,a.sh", "false trusted+ not reported-"},
+		{"given its comment", written("a.sh # b", "a.sh # b", "x"), "a.sh,a.sh # b", "false trusted+ not reported-"},
+		{"other accents", written("é", "e\u0301", "x"), "é,e\u0301", "true trusted+ not reported-"},
+		{"one of two spellings removed", kit.VNF().With("é", "x", "e\u0301", "x").Digested().Signed(t, signer).Without("é"), "é,e\u0301", "false missing trusted+"},
+		{"listed with no digest, and removed", bare("a"), "a", "false missing"},
+		{"a folder in its place", bare("a").With("a/", ""), "a", "false missing"},
+		{"files below its name", written("a", "a/b", "x"), "a,a/b", "false missing failed-"},
+		{"a file in its folder's place", written("a/b", "a", "x"), "a/b,a", "false missing failed-"},
+		{"folders are no files", bare("Files", "Empty/"), "Files,Empty", "true not reported- not reported-"},
+		{"Finder's name", written("__MACOSX/._a", "__MACOSX/._a", "x"), "__MACOSX/._a", "true trusted+"},
+	})
+
+	odd := kit.VNF().With("a.sh # off", "x", `"q"`, "y", `'b' #c`, "z")
+	wantTrusted(t, open(t, packed(t, odd.Folder(t), PackOptions{Key: keyOf(t, signer)}), under(root)), odd.Without(kit.Manifest))
+	lone := kit.NSD().Moved("net.mf", "meta/net.mf")
+	wantTrusted(t, open(t, packed(t, lone.Folder(t), PackOptions{Key: keyOf(t, signer)}), under(root)), lone.Without("meta/net.mf"))
+}
+
+func TestTies(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	const a, sig, other = "Files/a.img", "Files/a.img.sig.cms", "Definitions/other.yaml"
+	right, wrong := signer.Sign(t, "a"), signer.Sign(t, "b")
+	seal := func(f kit.Files, bare ...string) kit.Files { return f.Digested().Listing(bare...).Signed(t, signer) }
+	vnf, sums := kit.VNF(), checksums(kit.Files{a: "a"})
+	described := vnf.With(kit.Entry, sums)
+	swapped := func(f kit.Files) kit.Files { return f.With(a, "b", sig, wrong) }
+	byItsSignature := seal(vnf.Without(kit.Entry).With(kit.Entry+".sig.cms", signer.Sign(t, sums)), kit.Entry).With(kit.Entry, sums)
+	untiedEntry := seal(vnf.Without(kit.Entry), kit.Entry, a).With(kit.Entry, sums, kit.Entry+".sig.cms", signer.Sign(t, sums))
+	weak := vnf.Digested()
+	weak[kit.Manifest] += fmt.Sprintf("\nSource: %s\nHash: %x\n", other, md5.Sum([]byte(sums)))
+	runTreeCases(t, under(root), []treeCase{
+		{"none", seal(vnf, a).With(a, "a", sig, right), a + "," + sig, "true trusted+ unchecked"},
+		{"a listed signature, replaced", swapped(seal(vnf.With(sig, right), a)), a, "false unchecked"},
+		{"a listed signature, and another beside it", seal(vnf.With(sig, right), a).Without(sig).With(a, "b", a+".p7s", wrong), a, "false intact"},
+		{"a checksum", swapped(seal(described, a)), a, "false failed"},
+		{"a checksum that nothing imports", swapped(seal(vnf.With(other, sums), a)), a, "false failed"},
+		{"its descriptor changed", swapped(seal(described, a)).With(kit.Entry, "a: b"), a, "false intact"},
+		{"its descriptor removed", swapped(seal(vnf.With(other, sums), a)).Without(other), a, "false intact"},
+		{"its descriptor made too large to read", swapped(seal(vnf.With(other, sums), a)).With(other, strings.Repeat("\n", 17<<20)), a, "false intact"},
+		{"TOSCA.meta changed", swapped(seal(described, a)).Replace(kit.Meta, kit.Entry, kit.Script), a, "false intact"},
+		{"a descriptor that its signature ties", byItsSignature.With(a, "a"), a, "true trusted+"},
+		{"an untied descriptor still refuses", swapped(untiedEntry), a, "false failed"},
+		{"an untied descriptor, changed", swapped(untiedEntry).With(kit.Entry, "a: b"), a, "false intact"},
+		{"an untied descriptor gives no trust", untiedEntry.With(a, "a"), a, "false intact"},
+		{"a weak digest proves no descriptor", weak.Signed(t, signer).With(other, sums, a, "a"), a, "false unchecked"},
+		{"an image moved beside its descriptor", seal(described).With("Definitions/"+a, "a"), a + ",Definitions/" + a, "false missing unchecked"},
+		{"a broken TOSCA.meta wakes no descriptor", seal(vnf.With(other, sums)).With(kit.Meta, vnf[kit.Meta]+"\n", a, "a"), a, "false unchecked"},
+		{"an unsigned pointer wakes none", seal(vnf.Without(kit.Meta).With("x.txt", sums)).With(kit.Meta, "Entry-Definitions: x.txt\n", a, "a"), a, "false intact"},
+	})
+
+	for want, files := range map[bool]kit.Files{
+		true:  seal(vnf.With("Files/a.sig.cms", right, "Files/a.txt", "b"), a).With(a, "a"), // its name fits two files
+		false: seal(vnf.With(sig, right), a).With(a, "a"),
+	} {
+		report := verify(t, files, under(root))
+		kit.Equal(t, "untied", fileIn(report, a).Untied && fileIn(report, a).Served, want)
+		kit.Equal(t, "the note", strings.Contains(fmt.Sprint(report.Notes), "could be swapped"), want)
+	}
+}
+
+// The archive may be one thing while it is opened, and another when it is checked.
+func TestAnArchiveThatIsPutRightAfterOpening(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	images := kit.Files{"Files/a.img": "a"}
+	good := kit.VNF().With(kit.Entry, checksums(images)).Digested().Signed(t, signer).ZipAs(zip.Store)
+	name := kit.Write(t, "p.csar", strings.Replace(good, "checksum", "checksun", 1))
+	p := open(t, name, under(root))
+	kit.Check(t, os.WriteFile(name, []byte(good), 0))
+	report, err := p.Verify(nil)
+	kit.Check(t, err)
+	kit.Equal(t, "ok, without the image", report.OK, false)
+}
+
+func TestAWrappersMembersAreReadThroughItsSeal(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	content := kit.Noise(3 << 20) // more than is buffered
+	good := kit.Wrap(t, kit.VNF().With("Files/image", content).ZipAs(zip.Store), signer).ZipAs(zip.Store)
+	name := kit.Write(t, "p.zip", good)
+	p := open(t, name, under(root))
+	kit.Check(t, os.WriteFile(name, []byte(kit.FlipKeepingCRC(good, len(good)/2)), 0))
+	_, err := fs.ReadFile(p, "Files/image")
+	kit.Fails(t, err, "changed after")
+}
+
+func TestUnlistedSignaturesAndCertificates(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	stranger := kit.NewRoot(t, "stranger")
+	cert, script := kit.Read(t, signer.Cert), kit.VNF()[kit.Script]
+	vnf := kit.VNF()
+	sealed := vnf.With(kit.Meta, vnf[kit.Meta]+"ETSI-Entry-Certificate: Files/c\n").Digested().Signed(t, signer)
+	const sig = kit.Script + ".sig.cms"
+	signature, lookAlike := signer.Sign(t, script), (*kit.Party)(nil).Issue(t, "Test Root", kit.P384, kit.AsCA)
+	runTreeCases(t, under(root), []treeCase{
+		{"the signer's", sealed.With("Files/c", cert), "Files/c", "true unchecked"},
+		{"with its root", sealed.With("Files/c", cert+kit.Read(t, root.Cert)), "", "true"},
+		{"as DER, by the entry's name", sealed.With("main.cert", string(signer.Certificate.Raw)), "", "true"},
+		{"with a stranger's", sealed.With("Files/c", cert+kit.Read(t, stranger.Cert)), "", "false"},
+		{"with one named as its root", sealed.With("Files/c", cert+kit.Read(t, lookAlike.Cert)), "", "false"},
+		{"with text", sealed.With("Files/c", "reboot\n"+cert), "", "false"},
+		{"with bytes after its DER", sealed.With("main.cert", string(signer.Certificate.Raw)+"\nreboot\n"), "", "false"},
+		{"elsewhere", sealed.With("Scripts/x.cert", cert), "", "false"},
+		{"a signature and its certificate", sealed.With(sig, signature, kit.Script+".cert", cert), sig, "true unchecked"},
+		{"a stranger's signature", sealed.With(sig, stranger.Sign(t, script)), "", "false"},
+		{"a signature with text", sealed.With(sig, "reboot\n"+signature), "", "false"},
+		{"a signature of nothing here", sealed.With("x.sig.cms", signature), "", "false"},
+	})
+	options := under(root)
+	options.Policy.Allow = []string{kit.Meta}
+	pointed := vnf.Without(kit.Meta).Digested().Signed(t, signer).With(kit.Meta, vnf[kit.Meta]+"Entry-Certificate: Scripts/x.sh\n", "Scripts/x.sh", cert)
+	kit.Equal(t, "wherever an unsigned key points", outcome(t, pointed.Save(t), options), "false")
+}
+
+func TestWhatUnzipWouldAlsoGive(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	sealed, cert := kit.VNF().Digested().Signed(t, signer), kit.Read(t, signer.Cert)
+	wrapper, hidden := kit.Wrap(t, sealed.Zip(), signer), kit.Files{"hidden": ""}.Zip()
+	smuggler := appleDouble + "PK\x07\x08" + hidden
+	for name, c := range map[string]struct{ archive, path string }{
+		"a zip before it":           {hidden + sealed.Zip(), ""},
+		"a zip before its wrapper":  {hidden + wrapper.Zip(), ""},
+		"a file in the wrapper":     {wrapper.With("README", "").Zip(), "README"},
+		"a certificate in a folder": {wrapper.With("inner.d/x.cert", cert).Zip(), "inner.d/x.cert"},
+		"a second certificate file": {wrapper.With("inner.cert", cert, "x.cert", cert).Zip(), "x.cert"},
+		"a stranger's certificate":  {wrapper.With("inner.cert", kit.Read(t, kit.NewRoot(t, "x").Cert)).Zip(), "inner.cert"},
+		"text around the signature": {wrapper.With("inner.cms", "reboot\n"+wrapper["inner.cms"]).Zip(), "inner.cms"},
+		"a script as Finder data":   {sealed.With("__MACOSX/._main.mf", "reboot").Zip(), "__MACOSX/._main.mf"},
+		"the same in the wrapper":   {wrapper.With("__MACOSX/._inner.cms", "reboot").Zip(), "__MACOSX/._inner.cms"},
+		"Finder data for no file":   {sealed.With("__MACOSX/._x", appleDouble).Zip(), "__MACOSX/._x"},
+		"a member inside such data": {sealed.With("__MACOSX/._main.mf", smuggler).ZipAs(zip.Store), "__MACOSX/._main.mf"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			p := open(t, kit.Write(t, "p.csar", c.archive), under(root))
+			report, err := p.Verify(nil)
+			kit.Check(t, err)
+			if report.OK || len(report.LeftOut) != 1 || report.LeftOut[0].Path != c.path || report.LeftOut[0].Excused {
+				t.Errorf("ok is %v, with %+v", report.OK, report.LeftOut)
+			}
+			kit.Equal(t, "what is served", fmt.Sprint(kit.Look(p).Served), fmt.Sprint(sealed))
+		})
+	}
+	kit.Equal(t, "a program before it", outcome(t, kit.Write(t, "p.csar", "#!/bin/sh\n"+sealed.Zip()), under(root)), "true")
+}
+
+func TestDecryptedNamesAreSigned(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	sealed := kit.VNF().With("s.enc.cms", signer.Encrypt(t, "hush")).Digested().Signed(t, signer)
+	options := under(root)
+	options.Key = keyOf(t, signer)
+	runTreeCases(t, options, []treeCase{
+		{"a folder in its place", sealed.With("s/", ""), "s", "true trusted+"},
+		{"files below it", sealed.With("s/x", ""), "s,s/x", "false trusted+ failed-"},
+		{"a file in its place", sealed.With("s", "x"), "s", "false trusted+"},
+		{"its envelope removed", sealed.Without("s.enc.cms"), "s", "false failed"},
+	})
+}
+
+func TestUnsignedTextGivesNoFieldOrLink(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	vnf := kit.VNF().With("other.yaml", "metadata: {template_name: other}", "third.yaml", "", "ChangeLog.txt", "")
+	vnf[kit.Manifest] += "non_mano_artifact_sets:\n  s:\n    Source: extra\n"
+	signedMeta := vnf.Digested().Signed(t, signer)
+	lower := vnf.Moved(kit.Meta, strings.ToLower(kit.Meta)).Without(kit.Entry).Digested().Signed(t, signer)
+	unsigned := vnf.Without(kit.Meta).Digested().Signed(t, signer)
+	const pointing = "Entry-Definitions: other.yaml\nEntry-Manifest: main.mf\n"
+	for name, c := range map[string]struct {
+		files kit.Files
+		links string
+	}{
+		"a pointer":                    {unsigned.With(kit.Meta, pointing), "changelog:ChangeLog.txt manifest:main.mf"},
+		"one YAML file left":           {unsigned.Without("third.yaml").Moved(kit.Manifest, "other.mf"), "changelog:ChangeLog.txt manifest:other.mf"},
+		"names where links would lead": {unsigned.With(kit.Meta, pointing, "extra", "", "Tests/t", ""), "changelog:ChangeLog.txt manifest:main.mf"},
+		"TOSCA.meta removed":           {signedMeta.Without(kit.Meta, "third.yaml").With("Tests/t", ""), "manifest:main.mf"},
+		"a second TOSCA.meta":          {lower.With(kit.Meta, pointing), "changelog:Files/ChangeLog.txt licenses:Files/Licenses manifest:main.mf"},
+	} {
+		info := open(t, c.files.Save(t), under(root)).Info()
+		kit.Equal(t, name, fmt.Sprint(info.Links)+info.Fields["template_name"], "map["+c.links+"]")
+	}
+
+	options := under(root)
+	options.Policy.Allow = []string{kit.Meta, "extra"}
+	info := open(t, unsigned.With(kit.Meta, pointing+"Entry-Change-Log: third.yaml\nvnf_product_name: x\n", "extra", "").Save(t), options).Info()
+	kit.Equal(t, "allowed", fmt.Sprint(info.Links), "map[changelog:ChangeLog.txt entry:other.yaml manifest:main.mf non-mano/s/extra:extra]")
+	kit.Equal(t, "its fields", info.Fields["template_name"]+" "+info.Fields["vnf_product_name"], "other Router")
+}
+
+func TestStrict(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	vnf := kit.VNF()
+	vnf[kit.Meta] += "ETSI-Entry-Tests: Tests\n"
+	sealed := vnf.Digested().Signed(t, signer)
+	options := under(root)
+	options.Policy.Strict = true
+	for want, files := range map[string]kit.Files{
+		"no file may be added: x":               sealed.With("x", ""),
+		"no file may be missing: " + kit.Script: sealed.Without(kit.Script),
+		"no file may be untied: a":              vnf.Digested().Listing("a").Signed(t, signer).With("a", "a", "a.sig.cms", signer.Sign(t, "a")),
+		"nothing may be added: README":          kit.Wrap(t, vnf.Zip(), signer).With("README", ""),
+		"no file may be added: main.cert":       sealed.With("main.cert", "reboot"),
+	} {
+		kit.Fails(t, open(t, files.Save(t), options).Admitted(), want)
+	}
+	kit.Fails(t, open(t, sealed.With("x", "").Save(t), Options{Policy: integrity.Policy{Require: integrity.RequireNone, Strict: true}}).Admitted(), "added: x")
+
+	p := open(t, sealed.With("Tests/", "", "skip/", "", "main.cert", kit.Read(t, signer.Cert)).Moved(kit.Manifest, "skip.mf").Save(t), options)
+	kit.Check(t, p.Admitted())
+	kit.Equal(t, "names", fmt.Sprint(kit.Look(p).Names()), fmt.Sprint(append(sealed.Without(kit.Manifest).Names(),
+		strings.Fields(". Definitions Files Files/Licenses Scripts TOSCA-Metadata Tests")...)))
+
+	options.Policy.Allow = []string{"x"}
+	wantTrusted(t, open(t, sealed.With("x", "").Save(t), options), sealed.With("x", ""))
+}

@@ -1,0 +1,87 @@
+package archive
+
+import (
+	"bytes"
+	"io"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+)
+
+// A program that reads a zip as a stream, as jar and bsdtar can, never sees the
+// directory, and unpacks whatever has a local header. This file looks for such
+// headers in every place that a forger can write without changing a file.
+
+const descriptorMagic = "PK\x07\x08"
+
+var errHidesMember = fault.Damagef("a hidden zip member follows its data")
+
+// find returns where magic first stands in r between two offsets, or -1.
+func find(r io.ReaderAt, from, to int64, magic string) (int64, error) {
+	if to-from < int64(len(magic)) {
+		return -1, nil
+	}
+	buffer := make([]byte, min(to-from, 256<<10))
+	for ; to-from >= int64(len(magic)); from += int64(len(buffer) - len(magic) + 1) {
+		buffer = buffer[:min(int64(len(buffer)), to-from)]
+		if n, err := r.ReadAt(buffer, from); n < len(buffer) {
+			return -1, err
+		}
+		if i := bytes.Index(buffer, []byte(magic)); i >= 0 {
+			return from + int64(i), nil
+		}
+	}
+	return -1, nil
+}
+
+func holdsHeader(data []byte) bool { return bytes.Contains(data, []byte(localMagic)) }
+
+// checkTail looks at what is left of a member's range once its DEFLATE stream
+// has ended, which is where a streaming reader goes on.
+func (d *deflated) checkTail(dec *decoder) error {
+	read, _ := dec.input.Seek(0, io.SeekCurrent) // cannot fail
+	at, err := find(d.r, d.start+read-int64(dec.in.Buffered()), d.start+d.compressed, localMagic)
+	if at >= 0 {
+		return errHidesMember
+	}
+	return err
+}
+
+// CheckAlone reads a member whose bytes nothing vouches for, and returns an
+// error if a streaming reader could find another member inside it.
+func (m *Member) CheckAlone() error {
+	r, err := m.Open()
+	if err != nil {
+		return err
+	}
+	defer r.Close()
+	if _, err := io.CopyN(io.Discard, r, m.Size()); err != nil {
+		return err
+	}
+	if err := claim.ExpectEnd(r); err != nil || !m.openEnded {
+		return err
+	}
+	end, err := find(m, 0, m.Size(), descriptorMagic)
+	if end >= 0 {
+		if end, err = find(m, end, m.Size(), localMagic); end >= 0 {
+			return errHidesMember
+		}
+	}
+	return err
+}
+
+// hasMoreAfter reports whether anything but zeros follows a tar's end, where tar -i reads on.
+func hasMoreAfter(rest io.Reader) (bool, error) {
+	buffer := make([]byte, 32<<10)
+	for {
+		n, err := rest.Read(buffer)
+		switch {
+		case bytes.Count(buffer[:n], []byte{0}) < n:
+			return true, nil
+		case err == io.EOF:
+			return false, nil
+		case err != nil:
+			return false, err
+		}
+	}
+}

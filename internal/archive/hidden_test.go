@@ -1,0 +1,120 @@
+package archive
+
+import (
+	"archive/zip"
+	"bytes"
+	"compress/flate"
+	"hash/crc32"
+	"io"
+	"strings"
+	"testing"
+
+	kit "github.com/csarfs/csarfs/internal/testkit"
+)
+
+// oneRaw returns a zip of one member, whose stored bytes need not fit its header.
+func oneRaw(t *testing.T, header zip.FileHeader, stored string) string {
+	var out bytes.Buffer
+	w := zip.NewWriter(&out)
+	header.CompressedSize64 = uint64(len(stored))
+	member, err := w.CreateRaw(&header)
+	kit.Check(t, err)
+	_, err = io.WriteString(member, stored)
+	kit.Check(t, err)
+	kit.Check(t, w.Close())
+	return out.String()
+}
+
+// insert puts bytes before a zip's last member, or before its directory, and mends the offsets.
+func insert(data, more string, beforeLast bool) string {
+	central, end := strings.LastIndex(data, centralMagic), strings.LastIndex(data, endMagic)
+	grow := func(data string, at int) string {
+		return patch(data, at, string(le.AppendUint32(nil, le.Uint32([]byte(data[at:]))+uint32(len(more)))))
+	}
+	at := strings.Index(data, centralMagic)
+	if beforeLast {
+		at, data = strings.LastIndex(data, localMagic), grow(data, central+42)
+	}
+	data = grow(data, end+16)
+	return data[:at] + more + data[at:]
+}
+
+func TestMembersThatTheDirectoryLeavesOut(t *testing.T) {
+	two := rawZip(t, nil, "a", "b")
+	hidden := two[:strings.LastIndex(two, localMagic)]
+	field := "\xff\xff" + string(le.AppendUint16(nil, uint16(len(hidden)))) + hidden
+	withField := rawZip(t, func(h *zip.FileHeader) { h.Extra = []byte(field) }, "a")
+	blank := func(data string, at int) string { return patch(data, at, "none") }
+	for name, data := range map[string]string{
+		"before":                 hidden + two,
+		"between":                insert(two, hidden, true),
+		"across two reads":       insert(two, strings.Repeat("x", 256<<10-2)+hidden, true),
+		"after":                  insert(two, hidden, false),
+		"in a local extra field": blank(withField, strings.LastIndex(withField, localMagic)),
+		"in a member's comment":  rawZip(t, func(h *zip.FileHeader) { h.Comment = hidden }, "a"),
+		"after the end":          two + hidden,
+		"in a folder's data":     strings.ReplaceAll(oneRaw(t, zip.FileHeader{Name: "d_", Method: zip.Deflate}, "\x03\x00"+hidden), "d_", "d/"),
+		"by a second directory":  strings.Repeat("x", strings.Index(two, centralMagic)) + centralMagic + two,
+	} {
+		a, err := readZip(data)
+		kit.Check(t, err)
+		kit.Equal(t, name, a.Hidden, true)
+	}
+	for name, data := range map[string]string{
+		"padding": insert(two, "padding", true), "a program": "#!/bin/sh\n" + two, "a stored zip": kit.Files{"z": two}.ZipAs(zip.Store),
+	} {
+		a, err := readZip(data)
+		kit.Check(t, err)
+		kit.Equal(t, name, a.Hidden, false)
+	}
+}
+
+func TestAMemberAfterTheEndOfAStream(t *testing.T) {
+	for _, size := range []int{10, 1 << 20} {
+		var stream bytes.Buffer
+		data := kit.Prose(size)
+		w, _ := flate.NewWriter(&stream, flate.DefaultCompression)
+		_, err := io.WriteString(w, data)
+		kit.Check(t, err)
+		kit.Check(t, w.Close())
+		header := zip.FileHeader{Name: "a", Method: zip.Deflate, CRC32: crc32.ChecksumIEEE([]byte(data)), UncompressedSize64: uint64(size)}
+		for tail, want := range map[string]error{"": nil, "\x00\x00\x00\x00\x00": nil, localMagic: errHidesMember} {
+			a, err := readZip(oneRaw(t, header, stream.String()+tail))
+			kit.Check(t, err)
+			_, err = content(a.Member("a"))
+			kit.Equal(t, "the read", err, want)
+		}
+	}
+}
+
+func TestHeadersThatStreamingReadersTakeOtherwise(t *testing.T) {
+	named := rawZip(t, secondName("b"), "a")
+	marked := rawZip(t, func(h *zip.FileHeader) { secondName("b")(h); h.Flags |= flagUTF8 }, "a")
+	const field = "\x75\x70"
+	streamed := kit.Files{"a": "data"}.ZipAs(zip.Store)
+	wide := zipOf64(rawZip(t, nil, "a"))
+	_, err := readZip(wide)
+	kit.Check(t, err)
+	for _, c := range []struct{ data, want string }{
+		{patch(named, strings.LastIndex(named, field), "xx"), "disagree on its Unicode name"},
+		{patch(marked, strings.Index(marked, field), "xx"), "another Unicode name"},
+		{patch(streamed, 18, "\x01"), "disagree on its size"},
+		{kit.Flip(wide, -6), "two zip directories"},
+		{kit.Flip(wide, -10), "two zip directories"},
+		{kit.Flip(wide, -endLen-12), "two zip directories"},
+	} {
+		_, err := readZip(c.data)
+		kit.Fails(t, err, c.want)
+	}
+}
+
+// zipOf64 adds zip64 end records to a zip of one member.
+func zipOf64(data string) string {
+	end, start := strings.LastIndex(data, endMagic), strings.Index(data, centralMagic)
+	records := append(le.AppendUint64([]byte(end64Magic), end64Len-12), make([]byte, 12)...)
+	for _, n := range []int{1, 1, end - start, start} {
+		records = le.AppendUint64(records, uint64(n))
+	}
+	records = le.AppendUint32(le.AppendUint64(append(records, locator64Magic+"\x00\x00\x00\x00"...), uint64(end)), 1)
+	return data[:end] + string(records) + data[end:]
+}

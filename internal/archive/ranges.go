@@ -1,0 +1,101 @@
+package archive
+
+import (
+	"io"
+	"os"
+	"slices"
+	"sync"
+)
+
+// refusing is the Source of a member that cannot be read.
+type refusing struct {
+	size int64
+	err  error
+}
+
+func (r refusing) Size() int64                       { return r.size }
+func (r refusing) Open() (io.ReadCloser, error)      { return nil, r.err }
+func (r refusing) ReadAt([]byte, int64) (int, error) { return 0, r.err }
+
+// readBlocks serves a ReadAt on size bytes by calling fill for one piece after
+// another. fill copies at least one byte from offset into p, or fails.
+func readBlocks(p []byte, offset, size int64, fill func(p []byte, offset int64) (int, error)) (int, error) {
+	if offset < 0 {
+		return 0, os.ErrInvalid
+	}
+	want := int(max(min(int64(len(p)), size-offset), 0))
+	done := 0
+	for done < want {
+		n, err := fill(p[done:want], offset+int64(done))
+		if done += n; err != nil {
+			return done, err
+		}
+	}
+	if done < len(p) {
+		return done, io.EOF
+	}
+	return done, nil
+}
+
+// Buffered returns a reader that keeps the last few blocks of r. It is for an r
+// whose every read costs at least a block, as a checked reader's does.
+func Buffered(r io.ReaderAt, size int64) io.ReaderAt { return &buffered{r: r, size: size} }
+
+type buffered struct {
+	r     io.ReaderAt
+	size  int64
+	slots [16]struct {
+		sync.Mutex
+		start int64
+		data  []byte
+	}
+}
+
+func (b *buffered) ReadAt(p []byte, offset int64) (int, error) {
+	return readBlocks(p, offset, b.size, b.fill)
+}
+
+func (b *buffered) fill(p []byte, offset int64) (int, error) {
+	start := offset - offset%blockSize
+	if start == offset && len(p) >= blockSize {
+		return b.r.ReadAt(p[:len(p)-len(p)%blockSize], offset)
+	}
+	slot := &b.slots[start/blockSize%int64(len(b.slots))]
+	slot.Lock()
+	defer slot.Unlock()
+	if slot.data == nil {
+		slot.data = make([]byte, 0, blockSize)
+	}
+	if slot.start != start || len(slot.data) == 0 {
+		slot.start, slot.data = start, slot.data[:min(blockSize, b.size-start)]
+		if n, err := b.r.ReadAt(slot.data, start); n < len(slot.data) {
+			slot.data = slot.data[:0]
+			return 0, err
+		}
+	}
+	return copy(p, slot.data[offset-start:]), nil
+}
+
+// Concat returns the parts as one run of bytes, and its size.
+func Concat(parts []*io.SectionReader) (io.ReaderAt, int64) {
+	c := &concat{parts: parts}
+	for _, part := range parts {
+		c.size += part.Size()
+		c.ends = append(c.ends, c.size)
+	}
+	return c, c.size
+}
+
+type concat struct {
+	parts []*io.SectionReader
+	ends  []int64
+	size  int64
+}
+
+func (c *concat) ReadAt(p []byte, offset int64) (int, error) {
+	return readBlocks(p, offset, c.size, func(p []byte, offset int64) (int, error) {
+		i, _ := slices.BinarySearch(c.ends, offset+1)
+		left := c.ends[i] - offset
+		return c.parts[i].ReadAt(p[:min(int64(len(p)), left)], c.parts[i].Size()-left)
+	})
+}

@@ -1,0 +1,57 @@
+// Package source is the one place that knows where a package's bytes come from.
+// It knows no format, and nothing that it returns is trusted: bytes may differ
+// from one read to the next.
+package source
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"time"
+)
+
+// A Source is a File or a Folder.
+type Source interface {
+	io.Closer
+	ModTime() time.Time
+}
+
+// A File is a run of bytes whose size is fixed when it is opened.
+type File interface {
+	Source
+	io.ReaderAt
+	Size() int64
+}
+
+// A Folder is a tree of files. No name leads out of it.
+type Folder interface {
+	Source
+	// Has reports whether anything has this slash-separated name.
+	Has(name string) bool
+	// Walk visits all that is in the folder, and follows no link.
+	Walk(visit func(name string, info fs.FileInfo) error) error
+	Open(name string) (File, error)
+}
+
+// Open opens whatever a user's name for a package stands for.
+func Open(name string) (Source, error) {
+	if info, err := os.Stat(name); err == nil && info.IsDir() {
+		return OpenFolder(name)
+	}
+	return OpenFile(name)
+}
+
+// Closers closes together all that a package holds open.
+type Closers []io.Closer
+
+// Add takes in one more.
+func (c *Closers) Add(closer io.Closer) { *c = append(*c, closer) }
+
+// Close closes them all.
+func (c *Closers) Close() (err error) {
+	for _, closer := range *c {
+		err = errors.Join(err, closer.Close())
+	}
+	return err
+}

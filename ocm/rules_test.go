@@ -1,0 +1,163 @@
+package ocm
+
+import (
+	"encoding/json"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/csarfs/csarfs/integrity"
+	kit "github.com/csarfs/csarfs/internal/testkit"
+)
+
+// This file holds copies of a signed archive, made with no key, to the three rules in docs/security.md.
+
+// addUnpackedImage adds an image as the new ocm command does: its manifest is the blob, under a generic digest.
+func addUnpackedImage(c *kit.Component, name string) kit.Object {
+	describe := func(content string) kit.Object { return kit.Object{"digest": c.AddBlob(content), "size": len(content)} }
+	resource := c.AddResource(name, kit.JSON(kit.Object{"schemaVersion": 2, "config": describe("{}"), "layers": []kit.Object{describe("loose layer")}}))
+	resource["type"], resource["access"].(kit.Object)["mediaType"] = "ociImage", ociManifestType
+	return resource
+}
+
+func clone(components []*kit.Component) (copies []*kit.Component) {
+	blobs := make([]kit.Files, len(components))
+	for i, c := range components {
+		bare := *c
+		blobs[i], bare.Blobs = maps.Clone(c.Blobs), nil
+		copies = append(copies, new(kit.Component))
+		if json.Unmarshal([]byte(kit.JSON(bare)), copies[i]) != nil {
+			panic(c.Name)
+		}
+		copies[i].Blobs = blobs[i]
+	}
+	return copies
+}
+
+// changeDescriptor draws one change to what no signature covers, or to what one does.
+func changeDescriptor(t *rapid.T, c *kit.Component) {
+	a := rapid.SampledFrom(c.Resources).Draw(t, "resource")
+	b := rapid.SampledFrom(c.Resources).Draw(t, "other")
+	access := maps.Clone(a["access"].(kit.Object))
+	a["access"] = access
+	rapid.SampledFrom([]func(){
+		func() { a["access"] = b["access"] },
+		func() { a["access"] = kit.Object{"type": "wget", "url": "https://example.com/x"} },
+		func() {
+			a["access"] = kit.Object{"type": rapid.SampledFrom([]string{"none", "none/v1"}).Draw(t, "none")}
+		},
+		func() { delete(access, "mediaType") },
+		func() {
+			access["mediaType"] = ociManifestType + rapid.SampledFrom([]string{"", "+tar"}).Draw(t, "suffix")
+		},
+		func() { access["localReference"] = c.AddBlob("added") },
+		func() { a["name"], b["name"] = b["name"], a["name"] },
+		func() { a["labels"] = []kit.Object{{"name": "downloadName", "value": "x"}} },
+		func() { delete(a, "digest") },
+		func() { c.AddResource("added", "added") },
+		func() { c.References = []kit.Object{} },
+	}).Draw(t, "change")()
+}
+
+func changeArchive(t *rapid.T, f kit.Files) kit.Files {
+	a, b := rapid.SampledFrom(f.Names()).Draw(t, "file"), rapid.SampledFrom(append(f.Names(), "install.sh", "blobs/x")).Draw(t, "place")
+	return rapid.SampledFrom([]kit.Files{f.Moved(a, b), f.With(b, f[a]), f.With(a, f[b], b, f[a]), f.Without(a), f.With(a, "")}).Draw(t, "files")
+}
+
+func TestTheThreeRules(t *testing.T) {
+	signer, trust := signerAndTrust(t)
+	app, lib := kit.NewComponent("app", kit.Files{"a": "one", "b": "two", "empty": ""}), kit.NewComponent("lib", kit.Files{"a": "three"})
+	addUnpackedImage(lib, "loose")
+	app.AddImage("image", "layer", same)
+	addUnpackedImage(app, "loose")
+	app.Refer("lib", lib)
+	app.Sign(t, signer)
+	scratch := kit.Write(t, "archive", "")
+	look := func(files kit.Files) (tree kit.Tree, info integrity.Info, ok, mounts bool) {
+		kit.Check(t, os.WriteFile(scratch, []byte(files.Tar()), 0))
+		p, err := Open(scratch, trust)
+		if err != nil {
+			return tree, info, false, false
+		}
+		defer p.Close()
+		report, _ := p.Verify(nil)
+		return kit.Look(p), p.Info(), report.OK, p.Admitted() == nil
+	}
+	was, wasInfo, ok, _ := look(kit.CTF(app, lib))
+	kit.Equal(t, "the original is ok, with all its files", ok && len(was.Served) == 19, true)
+
+	rapid.Check(t, func(r *rapid.T) {
+		components := clone([]*kit.Component{app, lib})
+		for range rapid.IntRange(0, 3).Draw(r, "changes to descriptors") {
+			changeDescriptor(r, rapid.SampledFrom(components).Draw(r, "component"))
+		}
+		files := kit.CTF(components...)
+		for range rapid.IntRange(0, 2).Draw(r, "changes to the archive") {
+			files = changeArchive(r, files)
+		}
+		now, info, ok, mounts := look(files)
+		if !mounts {
+			return
+		}
+		for name, content := range now.Served {
+			if original, signed := was.Served[name]; !signed || content != original {
+				r.Fatalf("%q is served as %.40q", name, content)
+			}
+		}
+		for name, value := range info.Fields {
+			kit.Equal(r, name, value, wasInfo.Fields[name])
+		}
+		for name := range was.Served {
+			// A manifest or descriptor that has failed stands, refused, for all that it names.
+			stoodFor := slices.ContainsFunc(slices.Collect(maps.Keys(now.Refused)), func(refused string) bool {
+				return strings.HasPrefix(name, strings.TrimSuffix(refused, "/descriptor.yaml")+"/")
+			})
+			if _, served := now.Served[name]; ok && !served || !now.Has(name) && !stoodFor {
+				r.Fatalf("%q is gone, and ok is %v", name, ok)
+			}
+		}
+		for name, size := range now.Refused {
+			kit.Equal(r, name+" is refused and looks empty", size == 0, false)
+		}
+		if _, added := files["install.sh"]; added && ok {
+			r.Fatal("it is ok, and tar gives install.sh")
+		}
+	})
+}
+
+func TestWhatIsUnsignedSteersNothing(t *testing.T) {
+	signer, trust := signerAndTrust(t)
+	c := kit.NewComponent("app", kit.Files{"a": "one"})
+	image := addUnpackedImage(c, "image")
+	addUnpackedImage(c, "text")["type"] = "json"
+	c.Sources = []kit.Object{{"name": "s", "version": "1", "type": "t", "access": kit.Object{"type": "localBlob", "localReference": c.AddBlob("x")}}}
+	c.Sign(t, signer)
+	delete(image["access"].(kit.Object), "mediaType")
+	good := c.Archive().Tar()
+	kit.Contains(t, outline(verify(t, kit.Write(t, "a.tar", good), trust)), "true, ", "resources/image/index.json trusted", "resources/text trusted")
+	kit.Equal(t, "ok, with a tar after it", verify(t, kit.Write(t, "a.tar", good+kit.Files{"x": ""}.Tar()), trust).OK, false)
+	kit.Equal(t, "ok, with an added file", verify(t, c.Archive().With("x", "").Folder(t), trust).OK, false)
+
+	// While it is opened, the manifest does not look like one.
+	name := kit.Write(t, "a.tar", strings.Replace(good, `{"config"`, `x"config"`, 1))
+	p := open(t, name, trust)
+	kit.Check(t, os.WriteFile(name, []byte(good), 0))
+	_, err := p.Open("resources/image")
+	kit.Fails(t, err, "changed after")
+
+	strict := trust
+	strict.Policy.Strict = true
+	p = open(t, c.Archive().Folder(t), strict)
+	kit.Equal(t, "--strict shows what is unsigned", kit.Look(p).Has("sources/s") || p.Info().Documents["descriptor.yaml"] != nil, false)
+
+	c.Resources[0]["access"] = kit.Object{"type": "wget"}
+	kit.Equal(t, "a resource sent elsewhere is refused", kit.Look(open(t, c.Archive().Folder(t), trust)).Refused["resources/a"], 1)
+	kit.Fails(t, open(t, c.Archive().Folder(t), strict).Admitted(), "missing: resources/a")
+	kit.Contains(t, verify(t, c.Archive().Folder(t), trust).Files[0].Hint, "--allow resources/a")
+	trust.Policy.Allow = []string{"resources/a"}
+	kit.Equal(t, "ok, once that is allowed", verify(t, c.Archive().Folder(t), trust).OK, true)
+}
