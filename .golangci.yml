@@ -24,11 +24,17 @@ linters:
     depguard:
       rules:
         core-knows-no-format:
-          files: ["**/integrity/*.go", "**/fsnode/*.go", "**/internal/**/*.go", "!$test"]
+          files: ["**/integrity/*.go", "**/fsnode/*.go", "**/internal/**/*.go", "!**/csar/internal/**/*.go", "!$test"]
           deny:
             - pkg: github.com/csarfs/csarfs/csar
             - pkg: github.com/csarfs/csarfs/ocm
             - pkg: github.com/csarfs/csarfs/manifest
+        signed-view-sees-no-archive:
+          files: ["**/csar/internal/signed/*.go"]
+          deny:
+            - pkg: github.com/csarfs/csarfs/internal/archive
+            - pkg: github.com/csarfs/csarfs/internal/source
+            - pkg: github.com/csarfs/csarfs/csar/internal/read
         only-fsnode-knows-fuse:
           files: ["$all", "!**/fsnode/*.go", "!$test"]
           deny:

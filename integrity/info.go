@@ -44,16 +44,10 @@ func (p *Package) Info() Info {
 			info.Size += f.Size()
 		}
 	}
-	served := func(from *claim.File) bool {
-		if f := p.byClaim[from]; f != nil {
-			return f.served(f.check(nil))
-		}
-		return from == nil || p.vouches[from] && p.refusal == nil
-	}
 	titles := map[claim.Meaning]*string{claim.Name: &info.Name, claim.Version: &info.Version, claim.Provider: &info.Provider}
 	for _, field := range c.Fields {
 		name := strings.ToLower(field.Name)
-		if _, taken := info.Fields[name]; taken || !served(field.From) || !served(field.Via) {
+		if _, taken := info.Fields[name]; taken || !p.speaks(field.From) || !p.speaks(field.Via) {
 			continue
 		}
 		info.Fields[name] = field.Value
@@ -62,16 +56,8 @@ func (p *Package) Info() Info {
 		}
 	}
 	for _, link := range c.Links {
-		target := link.Target
-		if !link.InMeta {
-			target = clearOfReports(target)
-		}
-		node := p.root.Find(target)
-		if _, taken := info.Links[link.Name]; taken || node == nil || !tree.CanHold(link.Name) || !served(link.From) || !served(link.Via) {
-			continue
-		}
-		if !link.ToUnsigned || !node.IsFolder() && node.Value.mayBeServed() {
-			info.Links[link.Name] = target
+		if _, taken := info.Links[link.Name]; !taken && p.shows(link) {
+			info.Links[link.Name] = targetOf(link)
 		}
 	}
 	for _, document := range c.Documents {
@@ -80,4 +66,25 @@ func (p *Package) Info() Info {
 		}
 	}
 	return info
+}
+
+// speaks reports whether what a text says may be shown. There is no text, and nil, for a convention.
+func (p *Package) speaks(text *claim.File) bool {
+	if f := p.byClaim[text]; f != nil {
+		return f.served(f.check(nil))
+	}
+	return text == nil || p.vouches[text] && p.refusal == nil
+}
+
+func (p *Package) shows(link claim.Link) bool {
+	node := p.root.Find(targetOf(link))
+	return node != nil && tree.CanHold(link.Name) && p.speaks(link.From) && p.speaks(link.Via) &&
+		(!link.ToUnsigned || !node.IsFolder() && node.Value.mayBeServed())
+}
+
+func targetOf(link claim.Link) string {
+	if link.InMeta {
+		return link.Target
+	}
+	return clearOfReports(link.Target)
 }

@@ -19,7 +19,7 @@ func TestTheDocsNameTestsThatExist(t *testing.T) {
 
 func TestTheArchitectureNamesEveryFolder(t *testing.T) {
 	page := kit.Read(t, kit.Root("docs/architecture.md"))
-	for _, parent := range []string{"cmd/", "internal/"} {
+	for _, parent := range []string{"cmd/", "internal/", "csar/internal/"} {
 		folders, err := os.ReadDir(kit.Root(parent))
 		kit.Check(t, err)
 		for _, folder := range folders {
