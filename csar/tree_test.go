@@ -3,6 +3,8 @@ package csar
 import (
 	"archive/zip"
 	"crypto/md5"
+	"crypto/x509"
+	"crypto/x509/pkix"
 	"fmt"
 	"io/fs"
 	"os"
@@ -144,6 +146,9 @@ func TestTies(t *testing.T) {
 		{"a weak digest proves no descriptor", weak.Signed(t, signer).With(other, sums, a, "a"), a, "false unchecked"},
 		{"an image moved beside its descriptor", seal(described).With("Definitions/"+a, "a"), a + ",Definitions/" + a, "false missing unchecked"},
 		{"a broken TOSCA.meta wakes no descriptor", seal(vnf.With(other, sums)).With(kit.Meta, vnf[kit.Meta]+"\n", a, "a"), a, "false unchecked"},
+		{"nor does a sound one", seal(vnf.With(other, sums), "Files/b").With(a, "a"), a, "false unchecked"},
+		{"a descriptor that is JSON", swapped(seal(vnf.With("x.json", sums), a)), a, "false failed"},
+		{"an added file takes no signature away", seal(vnf.With("Files/a.sig.cms", right), a).With(a, "a", "Files/a", ""), a, "false trusted+"},
 		{"an unsigned pointer wakes none", seal(vnf.Without(kit.Meta).With("x.txt", sums)).With(kit.Meta, "Entry-Definitions: x.txt\n", a, "a"), a, "false intact"},
 	})
 
@@ -214,9 +219,15 @@ func TestWhatUnzipWouldAlsoGive(t *testing.T) {
 	sealed, cert := kit.VNF().Digested().Signed(t, signer), kit.Read(t, signer.Cert)
 	wrapper, hidden := kit.Wrap(t, sealed.Zip(), signer), kit.Files{"hidden": ""}.Zip()
 	smuggler := appleDouble + "PK\x07\x08" + hidden
+	padded := root.Issue(t, "padded", kit.P256, func(c *x509.Certificate) {
+		c.ExtraExtensions = []pkix.Extension{{Id: []int{1, 2, 3}, Value: []byte(smuggler)}}
+	})
+	hiding := kit.Wrap(t, sealed.Zip(), padded).With("inner.cert", string(padded.Certificate.Raw)).ZipAs(zip.Store)
 	for name, c := range map[string]struct{ archive, path string }{
 		"a zip before it":           {hidden + sealed.Zip(), ""},
 		"a zip before its wrapper":  {hidden + wrapper.Zip(), ""},
+		"a backslash from Unix":     {sealed.Moved(kit.Script, `Scripts\install.sh`).Zip(), kit.Script},
+		"a member in a certificate": {hiding, "inner.cert"},
 		"a file in the wrapper":     {wrapper.With("README", "").Zip(), "README"},
 		"a certificate in a folder": {wrapper.With("inner.d/x.cert", cert).Zip(), "inner.d/x.cert"},
 		"a second certificate file": {wrapper.With("inner.cert", cert, "x.cert", cert).Zip(), "x.cert"},
@@ -275,7 +286,16 @@ func TestUnsignedTextGivesNoFieldOrLink(t *testing.T) {
 		kit.Equal(t, name, fmt.Sprint(info.Links)+info.Fields["template_name"], "map["+c.links+"]")
 	}
 
+	namesakes := kit.Files{kit.Manifest: "non_mano_artifact_sets:\n  s:\n    Source: a/x\n    Source: b/x\n", "a/x": "", "main.yaml": "", "d/nsd.yaml": kit.NSD()["net.yaml"]}
+	added := namesakes.Digested().Signed(t, signer).With("b/x", "", kit.Meta, "Other-Definitions: d/nsd.yaml\n")
+	steered := open(t, added.Save(t), under(root)).Info()
+	kit.Equal(t, "a namesake, and a pointer", steered.Kind+fmt.Sprint(steered.Links), "toscamap[entry:main.yaml manifest:main.mf non-mano/s/x:a/x]")
+
 	options := under(root)
+	options.Policy.Allow = []string{"ChangeLog.txt"}
+	conventional := kit.VNF().Digested().Signed(t, signer).Without(kit.Meta).With("ChangeLog.txt", "", "main.yaml", "")
+	kit.Equal(t, "no convention beside a signed TOSCA.meta", open(t, conventional.Save(t), options).Info().Links["changelog"], "")
+
 	options.Policy.Allow = []string{kit.Meta, "extra"}
 	info := open(t, unsigned.With(kit.Meta, pointing+"Entry-Change-Log: third.yaml\nvnf_product_name: x\n", "extra", "").Save(t), options).Info()
 	kit.Equal(t, "allowed", fmt.Sprint(info.Links), "map[changelog:ChangeLog.txt entry:other.yaml manifest:main.mf non-mano/s/extra:extra]")
@@ -307,4 +327,14 @@ func TestStrict(t *testing.T) {
 
 	options.Policy.Allow = []string{"x"}
 	wantTrusted(t, open(t, sealed.With("x", "").Save(t), options), sealed.With("x", ""))
+}
+
+func TestUnsignedTextAsksForNoExternalArtifact(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	const uri = "https://example.com/x"
+	vnf := kit.VNF()
+	files := vnf.Without(kit.Meta).Digested().Signed(t, signer).With(kit.Meta, vnf[kit.Meta]+"\nName: "+uri+"\nHash: "+kit.SHA256("x")+"\n")
+	options := under(root)
+	options.External = kit.Files{"example.com/x": "x"}.Folder(t)
+	kit.Equal(t, "state", fileIn(verify(t, files, options), uri).State, integrity.External)
 }

@@ -275,3 +275,25 @@ func TestWhatEachRequirementServes(t *testing.T) {
 		kit.Equal(t, "served", strings.Join(served, " "), strings.TrimSpace(want))
 	}
 }
+
+func TestOnlyWhatIsProvedGetsAVoucher(t *testing.T) {
+	w := newWorld(t, Policy{})
+	strangers := signatureOf(claim.Manifest, kit.NewRoot(t, "stranger").Sign(t, "list"))
+	_, err := w.Seal(claim.Bytes([]byte("list")), func(int) {}, strangers)
+	kit.Check(t, err)
+	kit.Equal(t, "a stranger's text", w.Voucher(strangers), nil)
+
+	list, untied := w.Voucher(w.contents.Signatures[0]), signatureOf(claim.OneFile, w.signer.Sign(t, "a"))
+	tied := *untied
+	tied.Tied = true
+	for name, claims := range map[string]claim.File{
+		"proved by a digest": {Digests: digestOf("a", list)}, "proved by a tied signature": {ListedIn: list, Signatures: []*claim.Signature{&tied}},
+		"other bytes": {Digests: digestOf("b", list)}, "by an unproved text": {Digests: digestOf("a", w.list)},
+		"untied": {ListedIn: list, Signatures: []*claim.Signature{untied}},
+	} {
+		claims.Source = newDisk("a")
+		data, voucher, err := w.Prove(claims, limit.Manifest)
+		kit.Check(t, err)
+		kit.Equal(t, name, voucher != nil || data != nil, strings.HasPrefix(name, "proved"))
+	}
+}

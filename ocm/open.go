@@ -95,6 +95,7 @@ func (r *reading) read(src source.Source, choice string) (*integrity.Package, er
 
 func (r *reading) list(src source.Source) (*archive.Archive, error) {
 	if file, ok := src.(source.File); ok {
+		r.cache.Size = file.Size()
 		return archive.ReadTar(file, file.Size(), &r.cache)
 	}
 	// A folder that is something else may be huge, so it is not listed first.
@@ -102,7 +103,11 @@ func (r *reading) list(src source.Source) (*archive.Archive, error) {
 	if !folder.Has(descriptorName) && !folder.Has(indexName) {
 		return nil, errNotOCM
 	}
-	return archive.ReadFolder(folder)
+	a, err := archive.ReadFolder(folder)
+	if err == nil {
+		r.cache.Size = a.Size()
+	}
+	return a, err
 }
 
 // strays returns what unpacking the archive would give that is no part of any OCM archive.

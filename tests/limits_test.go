@@ -6,6 +6,7 @@ import (
 	"archive/zip"
 	"bytes"
 	"encoding/pem"
+	"errors"
 	"fmt"
 	"io"
 	"strconv"
@@ -118,6 +119,18 @@ func TestLimitsAndAmbiguities(t *testing.T) {
 			return "topology_template: {node_templates: {V: {properties: {sw_image_data: {checksum: " + strings.Repeat("0", 1<<20) + "}}, artifacts: {" +
 				repeated(50_000, func(i int) string { return fmt.Sprintf("a%d: {type: SwImage, file: x}, ", i) }) + "}}}}"
 		})},
+		{"2,000 times the package's size", func() string {
+			c := kit.NewComponent("app", nil)
+			c.AddResource("image", strings.Repeat(kit.Gzip(long("\x00", 64<<20)()), 1000))["digest"] = kit.Digest("ociArtifactDigest/v1", "")
+			return kit.Gzip(c.Archive().Tar())
+		}},
+		{"2,000 times the package's size", func() string {
+			var inner bytes.Buffer
+			w := zip.NewWriter(&inner)
+			_, err := w.CreateRaw(&zip.FileHeader{Name: "a.yaml", Method: zip.Deflate, UncompressedSize64: 1 << 40})
+			kit.Check(t, errors.Join(err, w.Close()))
+			return kit.Files{"p.csar": inner.String()}.Zip()
+		}},
 		{"files that share a signature", func() string {
 			return vnf.With("a.cms", "", "a.p7s", "", kit.Manifest, repeated(30_000, func(i int) string { return fmt.Sprintf("Source: a.%d\n", i) })).Zip()
 		}},

@@ -71,6 +71,6 @@ func TestAPackageWithAHiddenMemberMounts(t *testing.T) {
 	v := newVendor(t)
 	sealed := v.seal()
 	pkg := kit.Write(t, "p.csar", kit.Files{"hidden": ""}.Zip()+sealed.Zip())
-	csarfs(t, "verify", v.trust, pkg).exits(1, "the archive holds more than the package", "do not unpack")
+	csarfs(t, "verify", v.trust, pkg).exits(1, "unpacking would give something else", "do not unpack")
 	mounted(t, pkg, v.trust).serves(sealed)
 }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"path"
 	"strings"
 	"time"
@@ -22,7 +23,7 @@ type Archive struct {
 	Members []*Member
 	Folders []string // those with an entry of their own
 	Prefix  int64    // bytes before a zip's first member
-	// Hidden means that bytes outside the members hold what some programs would unpack as one more.
+	// Hidden means that some programs would unpack other members or bytes than these.
 	Hidden bool
 
 	byName  map[string]*Member
@@ -39,6 +40,8 @@ type Member struct {
 	Unsupported error
 	// Oddity names a zip feature that ISO/IEC 21320-1 forbids and that does not stop reading.
 	Oddity string
+	// Disguise says why unpacking would not give a plain file of this name, if that is so.
+	Disguise string
 
 	offset    int64
 	openEnded bool // only a descriptor after its data tells a streaming reader where it ends
@@ -56,6 +59,14 @@ func (a *Archive) Member(name string) *Member { return a.byName[name] }
 
 // Has reports whether a member or folder has this name.
 func (a *Archive) Has(name string) bool { return a.byName[name] != nil || a.folders[name] }
+
+// Size returns the sum of the sizes that the members declare, or the most that it can hold.
+func (a *Archive) Size() (total int64) {
+	for _, m := range a.Members {
+		total += min(m.Size(), math.MaxInt64-total)
+	}
+	return total
+}
 
 func ambiguous(format string, args ...any) error {
 	return fault.Unreadable.Errorf("programs would unpack this archive differently; ask its maker to pack it again",

@@ -17,6 +17,9 @@ const (
 // a package and the archives nested in it. The zero value is ready.
 type Cache struct {
 	index index
+	// Size is the package's own, against which nested compression is limited.
+	Size      int64
+	gunzipped int64
 
 	mu     sync.Mutex
 	blocks map[blockKey]*list.Element

@@ -27,7 +27,12 @@ func gunzip(r io.ReaderAt, size int64, cache *Cache) (io.ReaderAt, int64, error)
 		}
 		stream := newDeflated(r, start, size-start, math.MaxInt64, cache)
 		dec := stream.record()
-		if stream.size, err = io.Copy(io.Discard, dec); err != nil {
+		most := limit.Inflated(cache.Size)
+		if stream.size, err = io.Copy(io.Discard, io.LimitReader(dec, most.Max-cache.gunzipped+1)); err != nil {
+			return nil, 0, err
+		}
+		cache.gunzipped += stream.size
+		if err := most.Check(cache.gunzipped); err != nil {
 			return nil, 0, err
 		}
 		parts = append(parts, io.NewSectionReader(stream, 0, stream.size))

@@ -3,6 +3,7 @@ package archive
 import (
 	"bytes"
 	"io"
+	"strings"
 
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
@@ -35,6 +36,43 @@ func find(r io.ReaderAt, from, to int64, magic string) (int64, error) {
 }
 
 func holdsHeader(data []byte) bool { return bytes.Contains(data, []byte(localMagic)) }
+
+// isEndedBy reports whether gap starts with the descriptor that the entry's local
+// header promises. Without it, a streaming reader runs on into what follows.
+func (e *entry) isEndedBy(gap []byte) bool {
+	gap, marked := bytes.CutPrefix(gap, []byte(descriptorMagic))
+	crc := le.AppendUint32(nil, e.crc)
+	narrow := le.AppendUint32(le.AppendUint32(bytes.Clone(crc), uint32(e.compressed)), uint32(e.size))
+	wide := le.AppendUint64(le.AppendUint64(crc, uint64(e.compressed)), uint64(e.size))
+	// Only the mark can end stored data.
+	return (marked || e.method != methodStore) && (bytes.HasPrefix(gap, wide) || !e.wide && bytes.HasPrefix(gap, narrow))
+}
+
+// disguiseOf says what an unpacker would make of an entry, if that is not the plain file or folder of its name.
+func disguiseOf(e *entry, attributes uint32, fromUnix bool) string {
+	const label, folder, typeBits, plainFile = 0x08, 0x10, 0o170000, 0o100000
+	switch kind := attributes >> 16 & typeBits; {
+	case fromUnix && strings.Contains(e.text, `\`):
+		return "unzip would keep the backslashes in its name"
+	case !e.isFolder() && (attributes&(label|folder) != 0 || kind != 0 && kind != plainFile):
+		return notPlain
+	}
+	return ""
+}
+
+const notPlain = "it is marked as a link, or as something else that is not a plain file"
+
+// disguiseIn is disguiseOf for the extra fields that can give a file's type.
+func disguiseIn(extra []byte) string {
+	const asi, libarchive = 0x756e, 0x6c78
+	for id, field := range extraFields(extra) {
+		// Apache Commons Compress writes the first for plain files too; the high byte of its mode says which.
+		if id == libarchive || id == asi && (len(field) < 6 || field[5]&0x70 != 0 && field[5]&0xf0 != 0x40) {
+			return notPlain
+		}
+	}
+	return ""
+}
 
 // checkTail looks at what is left of a member's range once its DEFLATE stream
 // has ended, which is where a streaming reader goes on.

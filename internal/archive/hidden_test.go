@@ -4,8 +4,10 @@ import (
 	"archive/zip"
 	"bytes"
 	"compress/flate"
+	"errors"
 	"hash/crc32"
 	"io"
+	"io/fs"
 	"strings"
 	"testing"
 
@@ -117,4 +119,49 @@ func zipOf64(data string) string {
 	}
 	records = le.AppendUint32(le.AppendUint64(append(records, locator64Magic+"\x00\x00\x00\x00"...), uint64(end)), 1)
 	return data[:end] + string(records) + data[end:]
+}
+
+func TestADescriptorMustEndItsMember(t *testing.T) {
+	plain, stored, deflated := rawZip(t, nil, "a", "b"), kit.Files{"a": "data"}.ZipAs(zip.Store), kit.Files{"a": "data"}.Zip()
+	// The mark is optional, so here the rest moves up, and padding keeps the offsets.
+	unmarked := func(data string) string {
+		at := strings.Index(data, descriptorMagic)
+		return patch(data, at, data[at+4:at+16]+"\x00\x00\x00\x00")
+	}
+	var widened bytes.Buffer
+	w := zip.NewWriter(&widened)
+	member, err := w.CreateHeader(&zip.FileHeader{Name: "a", Extra: append([]byte{zip64Extra, 0, 16, 0}, make([]byte, 16)...)})
+	kit.Check(t, err)
+	_, err = io.WriteString(member, "data")
+	kit.Check(t, errors.Join(err, w.Close()))
+	for name, c := range map[string]struct {
+		data   string
+		hidden bool
+	}{
+		"promised and absent": {patch(plain, 6, "\x08"), true}, "wrong": {kit.Flip(stored, strings.Index(stored, descriptorMagic)+4), true},
+		"stored and unmarked": {unmarked(stored), true}, "too narrow": {widened.String(), true},
+		"deflated and unmarked": {unmarked(deflated), false}, "stored": {stored, false},
+	} {
+		a, err := readZip(c.data)
+		kit.Check(t, err)
+		kit.Equal(t, name, a.Hidden, c.hidden)
+	}
+}
+
+func TestMembersThatUnpackAsSomethingElse(t *testing.T) {
+	for name, edit := range map[string]func(*zip.FileHeader){
+		"a link":           func(h *zip.FileHeader) { h.SetMode(fs.ModeSymlink) },
+		"a volume label":   func(h *zip.FileHeader) { h.ExternalAttrs = 8 },
+		"a link by ASi":    func(h *zip.FileHeader) { h.Extra = []byte("\x6e\x75\x06\x00crc!\xff\xa1") },
+		"by libarchive":    func(h *zip.FileHeader) { h.Extra = []byte("\x78\x6c\x00\x00") },
+		"a Unix backslash": func(h *zip.FileHeader) { h.Name = `d\a`; h.SetMode(0o644) },
+		"":                 func(h *zip.FileHeader) { h.Name, h.Extra = `d\a`, []byte("\x6e\x75\x06\x00crc!\xa4\x81") },
+	} {
+		a, err := readZip(rawZip(t, edit, "a"))
+		kit.Check(t, err)
+		kit.Equal(t, name, a.Members[0].Disguise != "", name != "")
+	}
+	a, err := readZip(kit.Files{`added\`: ""}.Zip())
+	kit.Check(t, err)
+	kit.Equal(t, "a folder that unzip makes a file", a.Hidden, true)
 }

@@ -33,12 +33,13 @@ var methodNames = map[uint16]string{
 // An entry is a member as the central directory has it.
 type entry struct {
 	header
-	text         string // the name, decoded
-	offset, data int64  // of the local header, and of what follows it
-	modTime      time.Time
-	mode         uint16 // Unix mode, or 0
-	openEnded    bool
-	hidden       bool // its extra fields or comment hold a local header
+	text           string // the name, decoded
+	offset, data   int64  // of the local header, and of what follows it
+	modTime        time.Time
+	mode           uint16 // Unix mode, or 0
+	streamed, wide bool   // its local header promises a descriptor, and one with 64-bit sizes
+	disguise       string
+	hidden         bool // its extra fields or comment hold a local header
 }
 
 func (e *entry) isFolder() bool {
@@ -69,6 +70,7 @@ func ReadZip(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 		} else if e.size > 0 {
 			return nil, fileAndFolder(e.text)
 		}
+		a.Hidden = a.Hidden || m == nil && e.disguise != ""
 		if err := a.add(e.text, m); err != nil {
 			return nil, err
 		}
@@ -112,7 +114,7 @@ func (e *entry) member(r io.ReaderAt, cache *Cache) *Member {
 	}
 	const typeBits, symlink = 0o170000, 0o120000
 	isLink := e.mode&typeBits == symlink
-	m.offset, m.openEnded = e.offset, e.openEnded
+	m.offset, m.openEnded, m.Disguise = e.offset, e.streamed && e.method == methodStore, e.disguise
 	m.ModTime, m.Executable = e.modTime, e.mode&0o111 != 0 && !isLink
 	switch {
 	case e.flags&flagPatch != 0:

@@ -149,9 +149,11 @@ func parseCentral(record []byte, prefix int64) (*entry, error) {
 	e.offset += prefix
 	e.text, e.hidden = decodeName(e.name, e.flags, extra), holdsHeader(record[nameEnd:])
 	const unix, macOS = 3, 19
-	if creator := record[5]; creator == unix || creator == macOS {
+	fromUnix := record[5] == unix || record[5] == macOS
+	if fromUnix {
 		e.mode = le.Uint16(record[40:])
 	}
+	e.disguise = cmp.Or(disguiseOf(e, le.Uint32(record[38:]), fromUnix), disguiseIn(extra))
 	if hasOtherName(extra, e.name, e.text) {
 		return nil, ambiguous("the member %q has another Unicode name too", e.text)
 	}

@@ -12,12 +12,12 @@ import (
 
 // locate compares each entry with its local header, and finds where its data
 // starts. Members must not overlap, and must all end by end. It reports whether
-// the bytes that belong to no member hold a local header.
+// a streaming reader could find more than these entries.
 func locate(r io.ReaderAt, entries []*entry, end int64) (hidden bool, err error) {
 	inOrder := slices.Clone(entries)
 	slices.SortFunc(inOrder, func(a, b *entry) int { return cmp.Compare(a.offset, b.offset) })
 	w := window{r: r, end: end}
-	free, unread := int64(0), int64(0)
+	free, previous := int64(0), new(entry)
 	for i, e := range inOrder {
 		if e.offset < 0 || e.offset > end-localLen || e.size < 0 || e.compressed < 0 {
 			return false, fault.Damagef("the zip directory puts %q outside the archive", e.text)
@@ -25,18 +25,15 @@ func locate(r io.ReaderAt, entries []*entry, end int64) (hidden bool, err error)
 		if e.offset < free {
 			return false, ambiguous("the members %q and %q overlap", inOrder[i-1].text, e.text)
 		}
-		if err := cmp.Or(w.searchGap(unread, e.offset, inOrder[i:]), e.readLocal(&w, inOrder[i:])); err != nil {
+		if err := cmp.Or(w.searchGap(previous, e.offset, inOrder[i:]), e.readLocal(&w, inOrder[i:])); err != nil {
 			return false, err
 		}
 		if e.compressed > end-e.data {
 			return false, ambiguous("the member %q overlaps the zip directory", e.text)
 		}
-		free = e.data + e.compressed
-		if unread = free; e.isFolder() {
-			unread = e.data // nothing else reads a folder's data
-		}
+		free, previous = e.data+e.compressed, e
 	}
-	err = w.searchGap(unread, end, nil)
+	err = w.searchGap(previous, end, nil)
 	return w.hidden, err
 }
 
@@ -62,7 +59,8 @@ func (e *entry) readLocal(w *window, upcoming []*entry) error {
 		return ambiguous("the local and central headers of %q disagree on its %s", e.text, field)
 	}
 	w.hidden = w.hidden || e.hidden || holdsHeader(extra)
-	e.data, e.openEnded = e.offset+int64(len(record)), e.method == methodStore && local.flags&flagDescriptor != 0
+	e.data, e.streamed, e.wide = e.offset+int64(len(record)), local.flags&flagDescriptor != 0, extraField(extra, zip64Extra) != nil
+	e.disguise = cmp.Or(e.disguise, disguiseIn(extra))
 	return nil
 }
 
@@ -105,17 +103,27 @@ type window struct {
 
 const closeBy = 1 << 10
 
-func (w *window) searchGap(from, to int64, upcoming []*entry) error {
-	switch {
-	case from == to || w.hidden:
-		return nil
-	case to-from <= closeBy:
-		gap, err := w.read(from, int(to-from), upcoming)
-		w.hidden = holdsHeader(gap)
-		return err
+// searchGap looks at the bytes from the end of an entry's data up to an offset.
+func (w *window) searchGap(after *entry, to int64, upcoming []*entry) error {
+	end := after.data + after.compressed
+	from := end
+	if after.isFolder() {
+		from = after.data // nothing else reads a folder's data
 	}
-	at, err := find(w.r, from, to, localMagic)
-	w.hidden = at >= 0
+	if w.hidden || from == to && !after.streamed {
+		return nil
+	}
+	if to-from > closeBy {
+		at, err := find(w.r, from, to, localMagic)
+		if w.hidden = at >= 0; w.hidden || err != nil {
+			return err
+		}
+		from, to = end, min(to, end+closeBy)
+	}
+	gap, err := w.read(from, int(to-from), upcoming)
+	if err == nil {
+		w.hidden = holdsHeader(gap) || after.streamed && !after.isEndedBy(gap[end-from:])
+	}
 	return err
 }
 

@@ -39,6 +39,13 @@ var (
 	GCM            = Limit{256 << 20, "256 MiB for an AES-GCM artifact"}
 )
 
+// Inflated is the limit on what a package of this size may inflate to. One round
+// of DEFLATE cannot pass it, but one inside another multiplies.
+func Inflated(size int64) Limit {
+	const ratio, largest = 2000, 1 << 50
+	return Limit{4<<30 + ratio*min(size, largest), "4 GiB plus 2,000 times the package's size, once inflated"}
+}
+
 // ErrExceeded is wrapped by every error of Check.
 var ErrExceeded = errors.New("over the limit")
 

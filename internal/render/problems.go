@@ -53,12 +53,12 @@ func groups(r integrity.Report) []group {
 
 // strays returns what unpacking the archive would give beyond the package.
 func strays(r integrity.Report) group {
-	g := group{heading: "the archive holds more than the package", state: integrity.Failed}
+	g := group{heading: "unpacking would give something else than the package", state: integrity.Failed}
 	for _, left := range r.LeftOut {
 		if !left.Excused {
 			g.files = append(g.files, integrity.FileReport{
 				Path: cmp.Or(left.Path, r.Package), Reason: left.Reason,
-				Hint: "a mount leaves this out, so do not unpack the archive; ask its maker for a clean one",
+				Hint: "a mount is not affected, but do not unpack the archive; ask its maker for a clean one",
 			})
 		}
 	}

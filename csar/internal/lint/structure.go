@@ -26,7 +26,7 @@ func (l *linter) checkZip() {
 			l.flag(ruleZipProfile, spot{}, "%d other bytes come before the zip archive", a.Prefix)
 		}
 		if a.Hidden {
-			l.flag(ruleZipHidden, spot{}, "bytes outside the zip's members hold one more")
+			l.flag(ruleZipHidden, spot{}, "some programs would unpack other members or bytes than the zip's directory gives")
 		}
 		for _, m := range a.Members {
 			if m.Unsupported != nil {

@@ -47,6 +47,11 @@ func IsURI(source string) bool {
 // IsYAML reports whether name may be a descriptor's.
 func IsYAML(name string) bool { return HasExtension(name, ".yaml", ".yml") }
 
+// MayBeDescriptor is IsYAML for a file that TOSCA.meta may name, and so have any name. These are the likely ones.
+func MayBeDescriptor(name string) bool {
+	return IsYAML(name) || HasExtension(name, ".json", ".tosca", ".template")
+}
+
 // IsManifest reports whether name may be a manifest's.
 func IsManifest(name string) bool { return HasExtension(name, ManifestSuffix) }
 

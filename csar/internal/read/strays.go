@@ -19,7 +19,7 @@ import (
 
 // This file finds what unzip or a streaming reader would give beyond the package's tree.
 
-var hiddenMember = claim.Stray{Reason: "bytes outside the zip's members hold one more, which a streaming reader would unpack"}
+var hiddenMember = claim.Stray{Reason: "some programs would unpack other members or bytes than the zip's directory gives"}
 
 func (m members) strays(builder *integrity.Builder) []claim.Stray {
 	var all []claim.Stray
@@ -27,10 +27,16 @@ func (m members) strays(builder *integrity.Builder) []claim.Stray {
 	if m.files.Archive.Hidden || w != nil && w.Files.Archive.Hidden {
 		all = append(all, hiddenMember)
 	}
+	wary := builder.Require() == integrity.RequireTrusted
+	if wary && !m.trusted {
+		all = append(all, disguised(m.files.Archive)...)
+	}
 	if w == nil {
 		return all
 	}
-	wary := builder.Require() == integrity.RequireTrusted
+	if wary {
+		all = append(all, disguised(w.Files.Archive)...)
+	}
 	var used []*x509.Certificate
 	for _, s := range m.cover {
 		used = append(used, builder.Used(s)...)
@@ -55,6 +61,16 @@ func (m members) strays(builder *integrity.Builder) []claim.Stray {
 		}
 	}
 	return append(all, litter(w.Files, wary)...)
+}
+
+// disguised is for a zip whose headers nothing signs.
+func disguised(a *archive.Archive) (all []claim.Stray) {
+	for _, m := range a.Members {
+		if m.Disguise != "" {
+			all = append(all, claim.Stray{Path: m.Name, Reason: m.Disguise})
+		}
+	}
+	return all
 }
 
 // holdsOnly reports whether a file that nothing signs passes a test, and hides no other member.

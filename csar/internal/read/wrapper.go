@@ -47,7 +47,10 @@ func listMembers(builder *integrity.Builder, file source.File, progress claim.Pr
 	if _, again := findWrapper(m.files); again {
 		return m, fmt.Errorf("%s is a wrapper too: %w", w.inner, limit.Wrappers.Check(2))
 	}
-	return m, nil
+	if m.trusted {
+		return m, nil // its size is its signer's choice
+	}
+	return m, limit.Inflated(file.Size()).Check(m.files.Archive.Size())
 }
 
 // A wrapping is the part that each file of a wrapper plays.

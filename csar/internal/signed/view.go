@@ -174,7 +174,7 @@ func (d derivation) believeDescriptors() (err error) {
 	entryIsSigned := d.Vouchers[d.Meta.Path] != nil
 	if !entryIsSigned || slices.ContainsFunc(d.Names.Paths, func(path string) bool { return !d.HasDigest(path) }) {
 		tried := model.NewIndex(d.Witnesses, nil)
-		others := d.Names.Where(func(path string) bool { return names.IsYAML(path) && !names.IsURI(path) && !tried.Has(path) })
+		others := d.Names.Where(func(path string) bool { return names.MayBeDescriptor(path) && !names.IsURI(path) && !tried.Has(path) })
 		if d.Searched, err = model.SearchDescriptors(others, load, d.budget); err != nil {
 			return err
 		}
