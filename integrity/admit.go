@@ -13,31 +13,52 @@ import (
 func (p *Package) Admitted() error { return p.refusal }
 
 func (p *Package) admit() error {
-	if p.policy.Require == RequireNone {
+	switch invalid := p.signatureThatIs(Invalid); {
+	case p.sealed[p.pin].State == Invalid:
+		return fault.Failed.Errorf("check that the digest is for this very version; if it is, "+hintFreshCopy, "%s", p.sealed[p.pin].Reason)
+	case p.contents.Refusal != nil, p.policy.Require == RequireNone:
+		return p.contents.Refusal
+	case invalid != nil:
+		return p.explainInvalid(invalid)
+	case p.policy.Require == RequireTrusted:
+		return p.untrusted()
+	case !p.hasEvidence():
+		return p.explainUnsigned()
+	}
+	return nil
+}
+
+// untrusted returns nil if all that the user asks of the package as a whole holds:
+// a digest, a trusted signature, and one by each signer that is named.
+func (p *Package) untrusted() error {
+	if p.sealed[p.pin].State == Trusted && len(p.policy.Trust) == 0 {
 		return nil
 	}
-	const lookAnyway = "; to look inside all the same, use --require none"
-	if s := p.signatureThatIs(Invalid); s != nil {
-		return fault.Failed.Errorf(s.Hint+lookAnyway, "the %s signature is invalid: %s", s.Covers, s.Reason)
-	}
-	if p.policy.Require == RequireDigest {
-		if p.hasEvidence() {
-			return nil
+	if p.signatureThatIs(Trusted) == nil {
+		if s := cmp.Or(p.signatureThatIs(Untrusted), p.signatureThatIs(Unverifiable)); s != nil {
+			return fault.Failed.Errorf(s.Hint, "the %s is %s: %s", s.Label(), s.State, s.Reason)
 		}
-		return fault.Failed.Errorf("to read it unchecked, use --require none; to give a package digests, see csarfs pack --help",
-			"it has no digest or correct signature to check its files against")
+		return p.explainUnsigned()
 	}
-	if p.signatureThatIs(Trusted) != nil {
-		return nil
+	for _, name := range p.policy.Signers {
+		if !slices.ContainsFunc(p.contents.Signatures, func(s *claim.Signature) bool { return slices.Contains(p.sealed[s].names, name) }) {
+			return fault.Failed.Errorf("each --signer must have signed; csarfs verify shows who has", "%q has made no trusted signature over it", name)
+		}
 	}
-	if s := cmp.Or(p.signatureThatIs(Untrusted), p.signatureThatIs(Unverifiable)); s != nil {
-		return fault.Failed.Errorf(s.Hint, "the %s signature is %s: %s", s.Covers, s.State, s.Reason)
+	return nil
+}
+
+// withholdTrust keeps any file from being trusted by just one of the things that must all hold.
+func (p *Package) withholdTrust() {
+	if p.pin == nil && len(p.policy.Signers) < 2 {
+		return
 	}
-	next := "to go by its digests alone, use --require digest"
-	if !p.hasEvidence() {
-		next = "to read it unchecked, use --require none"
+	if err := p.untrusted(); err != nil {
+		void := "the package is not trusted: " + err.Error()
+		for _, f := range p.files {
+			f.void = void
+		}
 	}
-	return fault.Failed.Errorf("ask its maker for a signed package; "+next, "it is not signed, so it cannot be trusted")
 }
 
 // signatureThatIs returns the first of the package's own signatures in this state, or nil.
@@ -53,7 +74,7 @@ func (p *Package) signatureThatIs(state State) *SignatureReport {
 // hasEvidence reports whether the package has any digest or correct signature.
 // A weak digest is none: it leaves its file unchecked.
 func (p *Package) hasEvidence() bool {
-	if p.signatureThatIs(Trusted) != nil || p.signatureThatIs(Untrusted) != nil {
+	if p.pin != nil || p.signatureThatIs(Trusted) != nil || p.signatureThatIs(Untrusted) != nil {
 		return true
 	}
 	var signed []*File

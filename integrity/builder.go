@@ -1,7 +1,9 @@
 package integrity
 
 import (
+	"bytes"
 	"cmp"
+	"crypto"
 	"crypto/sha256"
 	"crypto/x509"
 	"fmt"
@@ -9,6 +11,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
@@ -23,6 +26,7 @@ import (
 type Builder struct {
 	pkg    *Package
 	loaded map[*claim.File]*[sha256.Size]byte
+	scans  map[*claim.Signature]*scan
 }
 
 // NewBuilder reads the files that the policy names.
@@ -31,29 +35,83 @@ func NewBuilder(policy Policy) (*Builder, error) {
 	if err != nil {
 		return nil, err
 	}
-	judge, err := trust.NewJudge(trust.Options{Trust: policy.Trust, CRLs: policy.CRLs, Signer: policy.Signer, At: policy.At, AllowSHA1: policy.AllowSHA1})
+	now := time.Now()
+	if !policy.At.IsZero() {
+		now = policy.At
+	}
+	judge, err := trust.NewJudge(trust.Options{
+		Trust: policy.Trust, TSATrust: policy.TSATrust, CRLs: policy.CRLs, Signers: policy.Signers, At: now, AllowSHA1: policy.AllowSHA1,
+	})
 	p := &Package{policy: policy, trust: judge, sealed: map[*claim.Signature]judged{}, vouches: map[*claim.File]bool{}}
-	return &Builder{p, map[*claim.File]*[sha256.Size]byte{}}, err
+	return &Builder{p, map[*claim.File]*[sha256.Size]byte{}, map[*claim.Signature]*scan{}}, err
 }
 
-// Require returns the policy's requirement, with its default filled in.
-func (b *Builder) Require() Requirement { return b.pkg.policy.Require }
+// Policy returns the policy, with its defaults filled in.
+func (b *Builder) Policy() Policy { return b.pkg.policy }
 
 // Seal judges package signatures over src, and returns a reader that yields the
 // bytes they were judged over, or an error. It calls progress as it reads.
 func (b *Builder) Seal(src claim.Source, progress func(n int), signatures ...*claim.Signature) (io.ReaderAt, error) {
+	found, err := b.seal(src, progress, signatures)
+	if err != nil {
+		return nil, err
+	}
+	return found.reader, nil
+}
+
+func (b *Builder) seal(src claim.Source, progress func(n int), signatures []*claim.Signature, more ...crypto.Hash) (*scan, error) {
 	all, hashes, err := parseAll(signatures)
 	if err != nil {
 		return nil, err
 	}
-	found, err := scanSource(src, hashes, func(_ int64, block []byte) { progress(len(block)) })
+	found, err := scanSource(src, append(hashes, more...), func(_ int64, block []byte) { progress(len(block)) })
 	if err != nil {
 		return nil, err
 	}
 	for _, s := range all {
-		b.pkg.sealed[s.Signature] = b.pkg.judge(s, found)
+		if b.pkg.sealed[s.Signature] = b.pkg.judge(s, found); s.Covers == claim.Wrapper {
+			b.scans[s.Signature] = found
+		}
 	}
-	return found.reader, nil
+	return found, nil
+}
+
+// SealArchive is Seal for the package's own file. If the policy has a digest, pin
+// stands for that in what it covers: it is trusted if it matches, and else invalid.
+func (b *Builder) SealArchive(src claim.Source, progress func(n int), signatures ...*claim.Signature) (sealed io.ReaderAt, pin *claim.Signature, err error) {
+	p := b.pkg
+	hash, want, _ := p.policy.pin() // NewBuilder has checked it
+	hashes := []crypto.Hash{hash}
+	if p.policy.Evidence {
+		hashes = append(hashes, crypto.SHA256)
+	}
+	found, err := b.seal(src, progress, signatures, hashes...)
+	if err != nil {
+		return nil, nil, err
+	}
+	p.archiveSum = found.sums[crypto.SHA256]
+	if hash != 0 {
+		outcome := SignatureReport{State: Trusted}
+		if !bytes.Equal(found.sums[hash], want) {
+			outcome = SignatureReport{State: Invalid, Reason: fmt.Sprintf("its %s digest is %x, and not the one in --digest", claim.HashName(hash), found.sums[hash])}
+		}
+		p.pin = new(claim.Signature)
+		p.sealed[p.pin] = judged{SignatureReport: outcome}
+	}
+	return found.reader, p.pin, nil
+}
+
+// Reconsider judges a wrapper's signature again, over the same bytes, if more certificates could make it trusted.
+func (b *Builder) Reconsider(signature *claim.Signature, parse func() ([]claim.Signer, error)) error {
+	if outcome := b.pkg.sealed[signature]; outcome.State == Invalid || outcome.State == Trusted && len(outcome.Cosigners) == 0 {
+		return nil
+	}
+	signature.Parse = parse
+	all, _, err := parseAll([]*claim.Signature{signature})
+	if err == nil {
+		b.pkg.sealed[signature] = b.pkg.judge(all[0], b.scans[signature])
+	}
+	return err
 }
 
 // Judged returns the outcome of the last Seal with this signature.
@@ -123,6 +181,7 @@ func (b *Builder) Build(contents claim.Contents) (*Package, error) {
 		p.files = append(p.files, b.file(c))
 		p.accessories = p.accessories || c.Accessory != nil
 	}
+	p.withholdTrust()
 	slices.SortFunc(p.files, func(a, b *File) int { return strings.Compare(a.Path(), b.Path()) })
 
 	if err := cmp.Or(p.hearWitnesses(), b.settleVouchers()); err != nil {

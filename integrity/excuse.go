@@ -35,7 +35,7 @@ func (p *Package) excuses(verdicts []*verdict) excuser {
 		case c.Accessory != nil:
 			return holdsOnlyWhatWasUsed(c.Accessory, outcomes)
 		}
-		return state == Unchecked && f.claim.Role == claim.Unsigned
+		return state != Trusted && f.claim.Role == claim.Unsigned
 	}
 }
 

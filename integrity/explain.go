@@ -81,6 +81,8 @@ func (f *File) hint(v *verdict) string {
 		return "get a copy that holds it; if it is meant to be elsewhere, add --allow " + allowWord(f.path)
 	case v.state == External, v.state == Missing && !f.expected():
 		return ""
+	case strings.HasSuffix(v.reason, reasonAsText):
+		return hintAsText
 	case v.state == Failed, v.state == Missing:
 		return hintFreshCopy
 	case f.pkg.refusal != nil:
@@ -89,4 +91,35 @@ func (f *File) hint(v *verdict) string {
 		return hintAllow(f.pkg.byClaim[f.claim.From].path)
 	}
 	return hintAllow(f.path)
+}
+
+func (p *Package) explainInvalid(s *SignatureReport) error {
+	hint := s.Hint + "; to look inside all the same, use --require none"
+	if other := p.signatureThatIs(Trusted); other != nil && s.Covers == string(claim.Descriptor) && other.Name != s.Name {
+		hint = "if you know why, judge it by the trusted signature alone: add --signature " + text.ShellWord(other.Name)
+	}
+	return fault.Failed.Errorf(hint, "the %s is invalid: %s", s.Label(), s.Reason)
+}
+
+// explainUnsigned offers first what would have every read checked.
+func (p *Package) explainUnsigned() error {
+	why, hint := "it is not signed, so it cannot be trusted", "ask its maker for a signed package; to go by its digests alone, use --require digest"
+	if p.pin != nil {
+		hint = "--trust must hold beside --digest; to go by the digest alone, give no --trust"
+	} else if !p.hasEvidence() {
+		hint = "if its maker publishes a checksum of the file, add --digest sha256:HEX; to read it unchecked, use --require none"
+		if len(p.policy.Trust) > 0 {
+			hint = strings.Replace(hint, "HEX", "HEX in place of --trust", 1)
+		}
+	}
+	if p.policy.Require != RequireTrusted {
+		why = "it has no digest or correct signature to check its files against"
+	}
+	if beside := p.contents.Beside; beside != nil && p.policy.Detached == "" && beside() != "" {
+		why, hint = "it holds no signature, but one lies beside it", "add --detached "+text.ShellWord(beside())
+		if len(p.policy.Trust) == 0 {
+			hint += ", and --trust ROOT.pem"
+		}
+	}
+	return fault.Failed.Errorf(hint, "%s", why)
 }

@@ -8,15 +8,17 @@ import (
 
 // A Package is an open package under one policy. It is an fs.FS of verified files.
 type Package struct {
-	contents claim.Contents
-	policy   Policy
-	trust    *trust.Judge
-	sealed   map[*claim.Signature]judged
-	files    []*File // by path
-	byClaim  map[*claim.File]*File
-	vouches  map[*claim.File]bool
-	root     *tree.Node[*File]
-	refusal  error // why nothing is served
+	contents   claim.Contents
+	policy     Policy
+	trust      *trust.Judge
+	sealed     map[*claim.Signature]judged
+	files      []*File // by path
+	byClaim    map[*claim.File]*File
+	vouches    map[*claim.File]bool
+	root       *tree.Node[*File]
+	refusal    error            // why nothing is served
+	pin        *claim.Signature // stands for Policy.Digest
+	archiveSum []byte           // the SHA-256 of the package's file, if that was taken
 	// accessories is set if some file is one.
 	accessories bool
 }

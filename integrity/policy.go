@@ -1,11 +1,15 @@
 package integrity
 
 import (
+	"crypto"
+	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/bmatcuk/doublestar/v4"
 
+	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/trust"
 )
@@ -16,15 +20,25 @@ type Policy struct {
 	// Trust names files or folders of root certificates, pinned signer
 	// certificates and public keys. Nothing else is ever trusted.
 	Trust []string
+	// TSATrust names files or folders of roots for RFC 3161 timestamps. A signature
+	// with a good one is judged at its time.
+	TSATrust []string
+	// Digest, as [ALGORITHM:]HEX, is the SHA-2 digest that the package's file must
+	// have. It covers all that is in it. If Trust is given too, both must hold.
+	Digest string
+	// Detached names a file with a CMS signature of the package's file, which counts as a wrapper's.
+	Detached string
 	// CRLs names files of certificate revocation lists.
 	CRLs []string
-	// Require defaults to RequireTrusted if Trust is given, and else to RequireDigest.
+	// Require defaults to RequireTrusted if Trust or Digest is given, and else to RequireDigest.
 	Require Requirement
 	// Allow lists globs of files to serve though they are below the requirement.
 	// A failed file is never served.
 	Allow []string
 	// Signer, if set, is the subject or common name that a trusted signer must have.
 	Signer string
+	// Signers are further such names. Each must have a trusted signature over the package.
+	Signers []string
 	// At is the time at which certificates are judged. It defaults to now.
 	At time.Time
 	// AllowSHA1 lets a signature over a SHA-1 digest be trusted.
@@ -32,6 +46,8 @@ type Policy struct {
 	// Strict admits a package only if no file is added, missing or untied, and
 	// leaves out of the tree every name that nothing signed gives.
 	Strict bool
+	// Evidence has the package's file read whole when it is opened, for Report.Evidence.
+	Evidence bool
 }
 
 // A Requirement is the least that must be known of a file before it is served.
@@ -67,20 +83,23 @@ const (
 // complete fills in the defaults, and refuses a policy that would quietly check
 // less than it says.
 func (p Policy) complete() (Policy, error) {
-	if p.At.IsZero() {
-		p.At = time.Now()
+	if p.Signer != "" {
+		p.Signer, p.Signers = "", append([]string{p.Signer}, p.Signers...)
+	}
+	if _, _, err := p.pin(); err != nil {
+		return p, err
 	}
 	switch p.Require {
 	case "":
-		if p.Require = RequireDigest; len(p.Trust) > 0 {
+		if p.Require = RequireDigest; len(p.Trust) > 0 || p.Digest != "" {
 			p.Require = RequireTrusted
 		}
 	case RequireTrusted, RequireDigest, RequireNone:
 	default:
 		return p, fault.Usage.Errorf("use --require trusted, digest or none", "unknown requirement %q", p.Require)
 	}
-	if len(p.Trust) == 0 && (p.Signer != "" || len(p.CRLs) > 0) {
-		return p, fault.Usage.Errorf(trust.HintTrust, "--signer and --crl have no effect without --trust")
+	if len(p.Trust) == 0 && len(p.Signers)+len(p.CRLs)+len(p.TSATrust) > 0 {
+		return p, fault.Usage.Errorf(trust.HintTrust, "--signer, --crl and --tsa-trust have no effect without --trust")
 	}
 	for _, glob := range p.Allow {
 		if !doublestar.ValidatePattern(glob) {
@@ -88,6 +107,26 @@ func (p Policy) complete() (Policy, error) {
 		}
 	}
 	return p, nil
+}
+
+// pin returns Digest decoded, or 0 if there is none.
+func (p Policy) pin() (crypto.Hash, []byte, error) {
+	if p.Digest == "" {
+		return 0, nil, nil
+	}
+	written := strings.TrimSpace(p.Digest)
+	algorithm, value, named := strings.Cut(written, ":")
+	if !named {
+		algorithm, value = "", written
+	}
+	hash, sum, err := claim.Digest{Algorithm: algorithm, Value: value}.Decode()
+	if err == nil && claim.Weak(hash) {
+		err = fmt.Errorf("%v proves nothing", hash)
+	}
+	if err != nil {
+		return 0, nil, fault.Usage.Errorf("--digest takes a SHA-2 digest of the package's file, as sha256:HEX or just HEX", "--digest %.140s: %w", p.Digest, err)
+	}
+	return hash, sum, nil
 }
 
 // serves reports whether a file in this state meets the policy.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/pki"
+	"github.com/csarfs/csarfs/internal/trust"
 )
 
 // schema is the version of the JSON forms of Report and Info. Keys may be added without changing it.
@@ -25,6 +26,7 @@ type Report struct {
 	// signature is invalid, and the archive holds nothing else to unpack.
 	OK      bool        `json:"ok"`
 	Require Requirement `json:"require"`
+	Basis
 	// Reason and Hint are set if the package is not admitted.
 	Reason     string            `json:"reason,omitempty"`
 	Hint       string            `json:"hint,omitempty"`
@@ -32,6 +34,27 @@ type Report struct {
 	Signatures []SignatureReport `json:"signatures"`
 	Files      []FileReport      `json:"files"`
 	LeftOut    []LeftOut         `json:"left_out,omitempty"`
+	// Evidence is set if the policy asks for it.
+	Evidence *Evidence `json:"evidence,omitempty"`
+}
+
+// A Basis is what a verdict rests on, besides its signers' anchors.
+type Basis struct {
+	// At is the time that the policy gives, or else that of the timestamp at which the package's signature was judged.
+	At        time.Time `json:"at,omitzero"`
+	Allow     []string  `json:"allow"`
+	Digest    string    `json:"digest,omitempty"` // as ALGORITHM:HEX
+	Signers   []string  `json:"signers,omitempty"`
+	CRLs      []string  `json:"crls,omitempty"`
+	AllowSHA1 bool      `json:"allow_sha1,omitempty"`
+	Strict    bool      `json:"strict,omitempty"`
+}
+
+// Evidence ties a report to one file and one run.
+type Evidence struct {
+	SHA256  string    `json:"sha256,omitempty"` // of the very bytes that were checked; a folder has none
+	Time    time.Time `json:"time"`
+	Version string    `json:"version"` // of the program, which fills it in
 }
 
 // A LeftOut is something that unpacking the archive would give, and that is no part of the package's tree.
@@ -62,14 +85,27 @@ type FileReport struct {
 
 // A SignatureReport is the verdict on a signature.
 type SignatureReport struct {
-	Covers    string     `json:"covers"`
-	Path      string     `json:"path"`
-	Name      string     `json:"name,omitempty"`
+	Covers string `json:"covers"`
+	Path   string `json:"path"`
+	Name   string `json:"name,omitempty"`
+	// Detached means that it came beside the package. It then covers what a wrapper's does.
+	Detached  bool       `json:"detached,omitempty"`
 	State     State      `json:"state"`
 	Reason    string     `json:"reason"`
 	Hint      string     `json:"hint,omitempty"`
 	Signer    Signer     `json:"signer"`
 	Cosigners []Cosigner `json:"cosigners,omitempty"`
+}
+
+// Label returns what to call the signature, such as "manifest signature".
+func (s SignatureReport) Label() string {
+	switch {
+	case s.Detached:
+		return "detached signature"
+	case s.Covers == string(claim.Descriptor) && s.Name != "":
+		return fmt.Sprintf("descriptor signature %.100q", s.Name)
+	}
+	return s.Covers + " signature"
 }
 
 // A Cosigner is a signer of a signature other than the one that decided its state.
@@ -91,23 +127,65 @@ type Signer struct {
 	NotAfter    time.Time `json:"not_after,omitzero"`
 	SigningTime time.Time `json:"signing_time,omitzero"` // the signer's word, never believed
 	Chain       []string  `json:"chain,omitempty"`       // subjects, from the signer to the trusted certificate
+	// Anchor is the fingerprint of the certificate or key on which its trust rests.
+	Anchor string `json:"anchor,omitempty"`
+	// Timestamp is set if the signer was judged at the time of one.
+	Timestamp *Timestamp `json:"timestamp,omitempty"`
 }
 
-func describe(who claim.Identity, chain []*x509.Certificate) Signer {
+// A Timestamp is a trusted authority's word that a signature existed at a time.
+type Timestamp struct {
+	Time      time.Time `json:"time"`
+	Authority string    `json:"authority"`
+	Anchor    string    `json:"anchor"`
+}
+
+func describe(who claim.Identity) Signer {
 	cert := who.Certificate
-	if cert == nil {
+	switch {
+	case who.PGP != nil:
+		return Signer{Subject: who.PGP.Name(), Fingerprint: who.PGP.Fingerprint(), SigningTime: printable(who.PGP.Time())}
+	case cert == nil:
 		der, _ := x509.MarshalPKIXPublicKey(who.Key) // it was parsed from this form
 		return Signer{Fingerprint: pki.Fingerprint(der)}
 	}
-	s := Signer{
+	return Signer{
 		Subject: cert.Subject.String(), CommonName: cert.Subject.CommonName, Issuer: cert.Issuer.String(),
 		Serial: fmt.Sprintf("%X", cert.SerialNumber), Fingerprint: pki.Fingerprint(cert.Raw),
 		NotBefore: printable(cert.NotBefore), NotAfter: printable(cert.NotAfter), SigningTime: printable(who.SigningTime),
 	}
-	for _, link := range chain {
+}
+
+func describeTrusted(who claim.Identity, verdict trust.Verdict) Signer {
+	anchorOf := func(chain []*x509.Certificate) string { return pki.Fingerprint(chain[len(chain)-1].Raw) }
+	s := describe(who)
+	if s.Anchor = s.Fingerprint; len(verdict.Chain) > 1 {
+		s.Anchor = anchorOf(verdict.Chain)
+	}
+	for _, link := range verdict.Chain {
 		s.Chain = append(s.Chain, link.Subject.String())
 	}
+	if stamp := verdict.Timestamp; stamp != nil {
+		s.Timestamp = &Timestamp{printable(stamp.Time), stamp.Chain[0].Subject.String(), anchorOf(stamp.Chain)}
+	}
 	return s
+}
+
+func (p *Package) basis() Basis {
+	policy := p.policy
+	b := Basis{
+		At: printable(policy.At), Allow: append([]string{}, policy.Allow...), Signers: policy.Signers, CRLs: policy.CRLs,
+		AllowSHA1: policy.AllowSHA1, Strict: policy.Strict,
+	}
+	if hash, sum, _ := policy.pin(); hash != 0 {
+		b.Digest = fmt.Sprintf("%s:%x", strings.ReplaceAll(claim.HashName(hash), "-", ""), sum)
+	}
+	for _, s := range p.contents.Signatures {
+		if stamp := p.sealed[s].Signer.Timestamp; stamp != nil && b.At.IsZero() {
+			b.At = stamp.Time
+		}
+	}
+	return b
 }
 
 // printable drops a time that JSON cannot hold: a zone offset can carry a year past 9999.

@@ -24,6 +24,7 @@ type scan struct {
 	sums   map[crypto.Hash][]byte
 	head   []byte
 	reader *sealed
+	asText map[crypto.Hash][]byte // see signedAsText
 }
 
 // scanSource reads src once. It shows each block to watch, which must not keep it.

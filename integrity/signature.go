@@ -48,6 +48,9 @@ type judged struct {
 	of *claim.Signature
 	// used has the certificates of its correct signers, and their chains if they are trusted.
 	used []*x509.Certificate
+	// names has those of Policy.Signers that its trusted signers have.
+	names        []string
+	badTimestamp error
 }
 
 // judge judges a signature over the bytes of a scan.
@@ -57,34 +60,38 @@ func (p *Package) judge(s parsed, over *scan) judged {
 		all = append(all, judged{SignatureReport: notCorrect(s.err)})
 	}
 	for _, signer := range s.signers {
-		all = append(all, p.judgeSigner(signer, s.Void, over))
+		all = append(all, p.judgeSigner(signer, s.Signature, over))
 	}
 	slices.SortStableFunc(all, func(a, b judged) int {
 		return slices.Index(precedence, a.State) - slices.Index(precedence, b.State)
 	})
 	best := all[0]
-	best.of, best.Covers, best.Path, best.Name = s.Signature, string(s.Covers), s.Path, s.Name
+	best.of, best.Covers, best.Path, best.Name, best.Detached = s.Signature, string(s.Covers), s.Path, s.Name, s.Detached
 	for _, other := range all[1:] {
 		best.Cosigners = append(best.Cosigners, Cosigner{other.State, other.Reason, other.Signer})
-		best.used = append(best.used, other.used...)
+		best.used, best.names = append(best.used, other.used...), append(best.names, other.names...)
 	}
 	return best
 }
 
-func (p *Package) judgeSigner(signer claim.Signer, void error, over *scan) judged {
+func (p *Package) judgeSigner(signer claim.Signer, of *claim.Signature, over *scan) judged {
 	identities, err := signer.Verify(claim.Content{Digest: over.sums[signer.Hash()], Head: over.head}, p.trust.Given())
 	if err != nil {
-		return judged{SignatureReport: notCorrect(err)}
+		report := notCorrect(err)
+		if report.State == Invalid && (of.Covers == claim.Wrapper || of.Covers == claim.OneFile) && p.signedAsText(signer, over) {
+			report.Reason, report.Hint = reasonAsText, hintAsText
+		}
+		return judged{SignatureReport: report}
 	}
 	outcome := judged{SignatureReport: notCorrect(errors.New("no key made it"))}
 	for i, who := range identities {
-		chain, err := p.trust.Chain(who, signer.Hash())
-		if err = cmp.Or(err, void); err == nil {
-			return judged{SignatureReport: SignatureReport{State: Trusted, Signer: describe(who, chain)}, used: chain}
+		verdict, err := p.trust.Judge(who, signer.Hash())
+		if err = cmp.Or(err, of.Void); err == nil {
+			return judged{SignatureReport: SignatureReport{State: Trusted, Signer: describeTrusted(who, verdict)}, used: verdict.Chain, names: verdict.Names, badTimestamp: verdict.BadTimestamp}
 		}
 		if i == 0 {
 			_, hint := fault.Explain(err)
-			outcome.SignatureReport = SignatureReport{State: Untrusted, Reason: err.Error(), Hint: hint, Signer: describe(who, nil)}
+			outcome.SignatureReport = SignatureReport{State: Untrusted, Reason: err.Error(), Hint: hint, Signer: describe(who)}
 			if who.Certificate != nil {
 				outcome.used = []*x509.Certificate{who.Certificate}
 			}

@@ -45,12 +45,7 @@ func TestTrust(t *testing.T) {
 	in2020 := time.Date(2020, 6, 1, 0, 0, 0, 0, time.UTC)
 	t.Setenv("SSL_CERT_FILE", root.Cert)
 
-	for _, c := range []struct {
-		name      string
-		policy    Policy
-		signature string
-		reason    string // empty for trusted
-	}{
+	runTrustCases(t, []trustCase{
 		{"below the root", Policy{Trust: trust}, sign(signer), ""},
 		{"root in a folder", Policy{Trust: []string{kit.Files{"README": "hello", "root.der": string(root.Certificate.Raw)}.Folder(t)}}, sign(signer), ""},
 		{"pinned", Policy{Trust: pin(signer)}, sign(signer, "-nocerts"), ""},
@@ -61,7 +56,7 @@ func TestTrust(t *testing.T) {
 		{"named", Policy{Trust: trust, Signer: "Test Signer"}, sign(signer), ""},
 		{"in date then", Policy{Trust: trust, At: in2020}, sign(expired), ""},
 		{"SHA-1 allowed", Policy{Trust: trust, AllowSHA1: true}, sign(signer, "-md", "sha1"), ""},
-		{"another is revoked", Policy{Trust: trust, CRLs: []string{root.Revoke(t, middle), lookAlike.Revoke(t, signer)}}, sign(signer), ""},
+		{"another is revoked", Policy{Trust: trust, CRLs: []string{root.Revoke(t, middle), middle.Revoke(t, signer)}}, sign(signer), ""},
 
 		{"no trust", Policy{}, sign(signer, "-certfile", root.Cert), "no --trust"},
 		{"system root", Policy{Trust: pin(lookAlike)}, sign(signer), "does not chain"},
@@ -83,15 +78,7 @@ func TestTrust(t *testing.T) {
 		{"pinned and revoked", Policy{Trust: pin(signer), CRLs: []string{root.Revoke(t, signer)}}, sign(signer), "revoked"},
 		{"intermediate revoked", Policy{Trust: trust, CRLs: []string{root.Revoke(t, middle)}}, sign(deep, "-certfile", middle.Cert), "revoked"},
 		{"forged list", Policy{Trust: trust, CRLs: []string{unmarked.Revoke(t)}}, sign(signer), "not signed by it"},
-	} {
-		t.Run(c.name, func(t *testing.T) {
-			got := judgedUnder(t, c.policy, c.signature)
-			if want := map[bool]State{true: Trusted, false: Untrusted}[c.reason == ""]; got.State != want || (got.Hint == "") != (want == Trusted) {
-				t.Errorf("%s, want %s: %s (hint %q)", got.State, want, got.Reason, got.Hint)
-			}
-			kit.Contains(t, got.Reason, c.reason)
-		})
-	}
+	})
 }
 
 func TestOneWrongSignerMakesASignatureInvalid(t *testing.T) {
@@ -112,6 +99,11 @@ func TestPoliciesThatWouldCheckLessThanTheySay(t *testing.T) {
 		"no certificate or public":    {Trust: []string{root.Key}},
 		"is in it":                    {Trust: []string{t.TempDir()}},
 		"not a certificate revocatio": {Trust: []string{root.Cert}, CRLs: []string{root.Cert}},
+		"--tsa-trust have no":         {TSATrust: []string{root.Cert}},
+		"MD5 proves nothing":          {Digest: md5Of("")},
+		"wrong length":                {Digest: "sha512:" + kit.SHA256("")},
+		"not hexadecimal":             {Digest: "sha256:" + kit.SHA256("")[1:] + "g"},
+		"unknown algorithm":           {Digest: "sha3:" + kit.SHA256("")},
 		"not a valid glob":            {Allow: []string{"["}},
 	} {
 		_, err := NewBuilder(policy)

@@ -2,16 +2,16 @@ package integrity
 
 import (
 	"cmp"
+	"encoding/hex"
 	"errors"
-	"fmt"
 	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
-	"github.com/csarfs/csarfs/internal/text"
 )
 
 // Verify checks every file that has not been checked, on all cores, and reports
@@ -121,7 +121,11 @@ func (f *File) foreseen() *verdict {
 func (p *Package) report(verdicts []*verdict, thorough bool) Report {
 	r := Report{
 		Schema: schema, Package: p.contents.Package, Kind: p.contents.Kind, Require: p.policy.Require,
-		OK: p.refusal == nil, Notes: p.notes(), Signatures: []SignatureReport{}, Files: []FileReport{},
+		OK: p.refusal == nil, Basis: p.basis(), Signatures: []SignatureReport{}, Files: []FileReport{},
+	}
+	r.Notes = slices.Concat(p.notes(), p.timestampNote(verdicts), p.Warnings())
+	if p.policy.Evidence {
+		r.Evidence = &Evidence{SHA256: hex.EncodeToString(p.archiveSum), Time: time.Now().UTC().Truncate(time.Second)}
 	}
 	if p.refusal != nil {
 		r.Reason = p.refusal.Error()
@@ -134,7 +138,7 @@ func (p *Package) report(verdicts []*verdict, thorough bool) Report {
 		left := leftOut(stray, thorough)
 		r.LeftOut, r.OK = append(r.LeftOut, left), r.OK && left.Excused
 	}
-	failed, excused := p.signatureThatIs(Invalid) != nil, p.excuses(verdicts)
+	failed, excused := p.signatureThatIs(Invalid) != nil || p.sealed[p.pin].State == Invalid, p.excuses(verdicts)
 	for i, v := range verdicts {
 		if v == nil {
 			continue
@@ -150,7 +154,7 @@ func (p *Package) report(verdicts []*verdict, thorough bool) Report {
 	switch {
 	case failed:
 		r.Status, r.OK = Failed, false
-	case p.signatureThatIs(Trusted) != nil:
+	case (p.pin != nil || p.signatureThatIs(Trusted) != nil) && p.untrusted() == nil:
 		r.Status = Trusted
 	case p.hasEvidence():
 		r.Status = Intact
@@ -181,19 +185,4 @@ func (f *File) report(v *verdict, excused excuser) FileReport {
 		r.Hint, r.Excused = f.hint(v), excused(f, v.state)
 	}
 	return r
-}
-
-// notes adds to the format's what the user should know of untied files.
-func (p *Package) notes() []string {
-	first, count := "", 0
-	for _, f := range p.files {
-		if f.untied && f.void == "" && f.claim.Source != nil {
-			first, count = cmp.Or(first, f.path), count+1
-		}
-	}
-	if count == 0 {
-		return p.contents.Notes
-	}
-	return append(slices.Clip(p.contents.Notes), fmt.Sprintf(
-		"%s with a signature and no digest, such as %s, could be swapped for any other by a trusted signer; --strict refuses that", text.Count(count, "file"), first))
 }

@@ -50,7 +50,9 @@ func (r *reading) addArtifact(at place, e element, stored *claim.File) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", at.path, err)
 	}
-	stored.Source = set.find(ociDigest(*e.Digest))
+	if stored.Source = set.find(ociDigest(*e.Digest)); stored.Source == nil {
+		stored.Problem = "the archive holds another artifact than the one that was signed, as when a tag moves before a transfer"
+	}
 	return r.addLayout(at, e, stored, set)
 }
 

@@ -2,10 +2,12 @@ package ocm
 
 import (
 	"bytes"
+	"cmp"
 	"crypto"
 	"encoding/hex"
 	"encoding/json"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -13,6 +15,7 @@ import (
 	"github.com/gowebpki/jcs"
 
 	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/pki"
 )
 
 // A form is a component as one variant of one algorithm normalises it.
@@ -31,21 +34,68 @@ type serialised struct {
 // formsBy returns the variants that have gone by an algorithm's name, today's
 // first, and nil for an unknown name. Each is computed when it is first used.
 func (c *component) formsBy(algorithm string) []form {
-	variant := func(name string, labelVersions, nulls bool, serialise func(any) []byte) form {
-		n := normaliser{c, algorithm, labelVersions}
-		tree := sync.OnceValue(func() object { return prune(n.tree(), nulls).(object) })
-		return form{name, &serialised{n, tree, sync.OnceValue(func() []byte { return serialise(tree()) }), map[crypto.Hash]string{}}}
-	}
 	if c.forms[algorithm] == nil {
-		const older = "the older entry-list form"
-		c.forms[algorithm] = map[string][]form{
-			normV1: {variant("", true, true, entryList)},
-			normV2: {variant("", true, true, canonical), variant(older, true, false, entryList), variant(older+", nulls kept", true, true, entryList)},
-			normV3: {variant("", true, true, canonical)},
-			normV4: {variant("", false, false, canonical), variant("the form that keeps label versions", true, false, canonical)},
-		}[algorithm]
+		for _, v := range c.variants(algorithm) {
+			n := normaliser{c, algorithm, v.quirks}
+			tree := sync.OnceValue(func() object { return prune(n.tree(), n.nulls).(object) })
+			c.forms[algorithm] = append(c.forms[algorithm], form{v.name, &serialised{n, tree, sync.OnceValue(func() []byte { return n.serialise(tree()) }), map[crypto.Hash]string{}}})
+		}
 	}
 	return c.forms[algorithm]
+}
+
+type variant struct {
+	name string
+	quirks
+}
+
+// variants leaves out those that could make no difference to this component.
+func (c *component) variants(algorithm string) []variant {
+	const older = "the older entry-list form"
+	today, asList := quirks{labelVersions: true, nulls: true}, quirks{labelVersions: true, nulls: true, entryList: true}
+	all := map[string][]variant{
+		normV1: {{"", asList}},
+		normV2: {{"", today}, {older, quirks{labelVersions: true, entryList: true}}, {older + ", nulls kept", asList}},
+		normV3: {{"", today}},
+		normV4: {{"", quirks{}}, {"the form that keeps label versions", quirks{labelVersions: true}}},
+	}[algorithm]
+	also := func(applies bool, name string, change func(*quirks)) {
+		for _, v := range all {
+			if change(&v.quirks); applies && !slices.ContainsFunc(all, func(other variant) bool { return other.quirks == v.quirks }) {
+				all = append(all, variant{cmp.Or(v.name, "the older form") + " " + name, v.quirks})
+			}
+		}
+	}
+	if algorithm == normV1 || algorithm == normV2 {
+		also(algorithm == normV1 && c.schema == schemaV2, "with sources", func(q *quirks) { q.withSources = true })
+		also(c.hasNamesakes(), "with namesakes as written", func(q *quirks) { q.plainNamesakes = true })
+		also(shortEscape.Match(c.stored), "with long escapes", func(q *quirks) { q.longEscapes = q.entryList })
+	}
+	return all
+}
+
+func (c *component) hasNamesakes() bool {
+	names := map[string]bool{}
+	for _, e := range c.resources {
+		names[e.Name] = true
+	}
+	return len(names) < len(c.resources)
+}
+
+var (
+	shortEscape = regexp.MustCompile(`\\(?:[bf]|(?:x|u00)0[8cC])`)
+	// The first pair passes over a backslash that is itself escaped.
+	lengthen = strings.NewReplacer(`\\`, `\\`, `\b`, `\u0008`, `\f`, `\u000c`)
+)
+
+func (q quirks) serialise(tree object) []byte {
+	switch {
+	case q.longEscapes:
+		return []byte(lengthen.Replace(string(entryList(tree))))
+	case q.entryList:
+		return entryList(tree)
+	}
+	return canonical(tree)
 }
 
 // formFor returns the variant that has this digest, or else today's and false.
@@ -75,9 +125,7 @@ func (d digest) hash() crypto.Hash {
 }
 
 func sum(hash crypto.Hash, data []byte) string {
-	h := hash.New()
-	h.Write(data)
-	return hex.EncodeToString(h.Sum(nil))
+	return hex.EncodeToString(pki.Sum(hash, data))
 }
 
 // prune drops the members that are not signed: those with an empty key and, in some forms, the null ones.

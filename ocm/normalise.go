@@ -21,8 +21,17 @@ type object = map[string]any
 // A normaliser builds the tree of a component's signed parts, by one algorithm.
 type normaliser struct {
 	*component
-	algorithm     string
-	labelVersions bool
+	algorithm string
+	quirks
+}
+
+// quirks are the ways in which releases have differed under one algorithm's name.
+type quirks struct {
+	labelVersions, nulls, entryList bool
+
+	plainNamesakes bool // a namesake with no extraIdentity was left as it was
+	withSources    bool // v1 had sources, and no null extraIdentity
+	longEscapes    bool // \b and \f were written as \u0008 and \u000c
 }
 
 func (n normaliser) tree() object {
@@ -43,6 +52,9 @@ func (n normaliser) tree() object {
 	}
 	head["resources"], head["componentReferences"] = resources, references
 	if n.algorithm == normV1 {
+		if n.withSources {
+			head["sources"] = sources
+		}
 		return object{"meta": object{"schemaVersion": schemaV2}, "component": head}
 	}
 	head["sources"] = sources
@@ -100,7 +112,7 @@ func (n normaliser) element(e element, allLabels bool) object {
 			identity[key] = value
 		}
 		tree["extraIdentity"] = identity
-	} else if n.algorithm == normV1 && n.schema == schemaV2 {
+	} else if n.algorithm == normV1 && n.schema == schemaV2 && !n.withSources {
 		tree["extraIdentity"] = nil
 	}
 	n.addLabels(tree, e.Labels, allLabels)
@@ -149,7 +161,7 @@ func (n normaliser) defaulted() []element {
 		sharing[identity(e)]++
 	}
 	for i, e := range resources {
-		if sharing[identity(e)] > 1 {
+		if sharing[identity(e)] > 1 && (e.ExtraIdentity != nil || !n.plainNamesakes) {
 			resources[i].ExtraIdentity = withVersion(e)
 			sharing[identity(e)]--
 			sharing[identity(resources[i])]++

@@ -12,6 +12,7 @@ import (
 	yamlv3 "gopkg.in/yaml.v3"
 	"pgregory.net/rapid"
 
+	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/source"
 	kit "github.com/csarfs/csarfs/internal/testkit"
 	"github.com/csarfs/csarfs/internal/yamlnode"
@@ -49,6 +50,8 @@ func TestHashesOfTheOfficialCommands(t *testing.T) {
 		r := new(reading)
 		src, err := source.Open(filepath.Join(dir, row[0]))
 		kit.Check(t, err)
+		r.builder, _ = integrity.NewBuilder(integrity.Policy{})
+		kit.Check(t, r.seal(src, nil))
 		a, err := r.list(src)
 		kit.Check(t, err)
 		r.container, err = newContainer(a)

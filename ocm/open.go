@@ -4,11 +4,15 @@ package ocm
 
 import (
 	"fmt"
+	"slices"
 	"strings"
+	"sync"
 
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/outside"
 	"github.com/csarfs/csarfs/internal/source"
 )
 
@@ -18,6 +22,10 @@ type Options struct {
 	// Component picks one component version, as NAME:VERSION. It may be empty if
 	// only one is not referred to by another.
 	Component string
+	// Signature, if set, names the one signature of the component to judge.
+	Signature string
+	// Progress is as in csar.Options.
+	Progress func(label string, total int64) (add func(n int), end func())
 }
 
 // Recognise reports whether name is a folder, tar or tgz, and so for Open.
@@ -45,7 +53,7 @@ func Open(name string, options Options) (*integrity.Package, error) {
 	}
 	r := &reading{builder: builder, vouchers: map[voucherKey]*claim.File{}, sets: map[*archive.Member]*artifactSet{}}
 	r.contents = claim.Contents{Package: name, Kind: "ocm", Closer: src, ModTime: src.ModTime()}
-	p, err := r.read(src, options.Component)
+	p, err := r.read(src, options)
 	if err != nil {
 		src.Close()
 		return nil, fmt.Errorf("%s: %w", name, err)
@@ -59,6 +67,9 @@ type reading struct {
 	cache   archive.Cache
 	*container
 
+	whole   *outside.Whole
+	covered bool // something trusted is over the whole archive, so nothing in it is unsigned
+
 	contents claim.Contents
 	root     *component
 	vouchers map[voucherKey]*claim.File
@@ -66,37 +77,67 @@ type reading struct {
 	sets     map[*archive.Member]*artifactSet // by each of their parts
 }
 
-func (r *reading) read(src source.Source, choice string) (*integrity.Package, error) {
+func (r *reading) read(src source.Source, options Options) (*integrity.Package, error) {
+	if err := r.seal(src, options.Progress); err != nil {
+		return nil, err
+	}
+	if r.whole.Wrong {
+		return r.builder.Build(r.contents)
+	}
 	a, err := r.list(src)
 	if err != nil {
 		return nil, err
 	}
-	if r.builder.Require() == integrity.RequireTrusted {
+	if r.builder.Policy().Require == integrity.RequireTrusted && !r.covered {
 		r.contents.Strays = strays(a)
 	}
 	if r.container, err = newContainer(a); err != nil {
 		return nil, err
 	}
-	if r.root, err = r.choose(choice); err != nil {
+	if r.root, err = r.choose(options.Component); err != nil {
 		return nil, err
 	}
 	if _, err := r.follow(r.root, 0); err != nil {
 		return nil, err
 	}
-	signed, voucher, err := r.judgeRoot()
+	signed, voucher, err := r.judgeRoot(options.Signature)
 	if err != nil {
 		return nil, err
 	}
 	if err := r.addComponent(place{voucher: voucher, unbroken: true}, signed); err != nil {
 		return nil, err
 	}
+	for _, f := range append(slices.Clip(r.contents.Files), voucher) {
+		f.CoveredBy = slices.Concat(f.CoveredBy, r.whole.Cover)
+	}
+	r.contents.Signatures = slices.Concat(r.whole.Signatures, r.contents.Signatures)
 	return r.builder.Build(r.contents)
+}
+
+// seal holds the archive to what came beside it.
+func (r *reading) seal(src source.Source, progress claim.Progress) (err error) {
+	file, isFile := src.(source.File)
+	if policy := r.builder.Policy(); !isFile {
+		if r.whole = new(outside.Whole); policy.Digest != "" || policy.Detached != "" {
+			return fault.Usage.Errorf("give the tar or tgz that they are for", "--digest and --detached are for a file, and this is a folder")
+		}
+		return nil
+	}
+	if progress == nil {
+		progress = claim.Silent
+	}
+	name := r.contents.Package
+	r.contents.Beside = sync.OnceValue(func() string { return outside.SignatureBeside(name) })
+	if r.whole, err = outside.Seal(r.builder, name, file, progress); err == nil {
+		r.covered = slices.ContainsFunc(r.whole.Cover, func(s *claim.Signature) bool { return r.builder.Judged(s).State == integrity.Trusted })
+	}
+	return err
 }
 
 func (r *reading) list(src source.Source) (*archive.Archive, error) {
 	if file, ok := src.(source.File); ok {
 		r.cache.Size = file.Size()
-		return archive.ReadTar(file, file.Size(), &r.cache)
+		return archive.ReadTar(r.whole, file.Size(), &r.cache)
 	}
 	// A folder that is something else may be huge, so it is not listed first.
 	folder := src.(source.Folder)

@@ -244,7 +244,7 @@ func TestSignatures(t *testing.T) {
 		{"invalid its PEM text", asPEM(algorithmPSS, leaf), bare.Policy},
 		{"invalid it does not fit", asPEM(algorithmPKCS1, root), bare.Policy},
 		{"unverifiable it names no key", func(kit.Object) {}, integrity.Policy{Trust: trust}},
-		{"unverifiable GPG signatures", func(s kit.Object) { s["algorithm"] = "GPG" }, bare.Policy},
+		{"invalid its value is not one OpenPGP", func(s kit.Object) { s["algorithm"] = "GPG" }, bare.Policy},
 		{"unverifiable sigstore signatures", func(s kit.Object) { s["algorithm"] = "sigstore" }, bare.Policy},
 	} {
 		component := kit.NewComponent("app", kit.Files{"a": "a"})

@@ -58,11 +58,11 @@ func hintChoose(ids []id) string {
 
 // judgeRoot judges the root's signatures, and returns the form that the best of
 // them covers, and its bytes as the file that vouches for all else.
-func (r *reading) judgeRoot() (form, *claim.File, error) {
+func (r *reading) judgeRoot(chosen string) (form, *claim.File, error) {
 	c := r.root
 	over, formOf := map[*serialised][]*claim.Signature{}, map[*claim.Signature]form{}
 	unsigned := c.formsBy(normV3)[0]
-	for _, s := range c.signatures {
+	for _, s := range r.signaturesNamed(chosen) {
 		f, _ := c.formFor(s.Digest)
 		judged := &claim.Signature{Covers: claim.Descriptor, Path: c.id().String(), Name: s.Name}
 		judged.Parse = func() ([]claim.Signer, error) { return []claim.Signer{s}, nil }
@@ -82,7 +82,7 @@ func (r *reading) judgeRoot() (form, *claim.File, error) {
 	}
 
 	signed, voucher := unsigned, &claim.File{Path: "the descriptor", Role: claim.Bookkeeping}
-	if len(c.signatures) > 0 {
+	if len(r.contents.Signatures) > 0 {
 		rank := []integrity.State{integrity.Trusted, integrity.Untrusted, integrity.Unverifiable, integrity.Invalid}
 		best := slices.MinFunc(r.contents.Signatures, func(a, b *claim.Signature) int {
 			return cmp.Compare(slices.Index(rank, r.builder.Judged(a).State), slices.Index(rank, r.builder.Judged(b).State))
@@ -95,6 +95,20 @@ func (r *reading) judgeRoot() (form, *claim.File, error) {
 	}
 	r.describe(signed, voucher)
 	return signed, voucher, r.load(voucher, signed)
+}
+
+// signaturesNamed returns all the root's signatures if no name is given. Anyone can
+// remove one, so a name that is not there fails the package.
+func (r *reading) signaturesNamed(name string) []signature {
+	named := slices.DeleteFunc(slices.Clone(r.root.signatures), func(s signature) bool { return name != "" && s.Name != name })
+	if name != "" && len(named) == 0 {
+		hint := "ask its maker for a signed archive"
+		if all := r.root.signatures; len(all) > 0 {
+			hint = "leave out --signature to see them all; the first is --signature " + text.ShellWord(all[0].Name)
+		}
+		r.contents.Refusal = fault.Failed.Errorf(hint, "it has no signature named %q", name)
+	}
+	return named
 }
 
 // load makes a normalised form a file's bytes, and lets the file vouch for others.

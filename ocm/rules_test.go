@@ -2,6 +2,7 @@ package ocm
 
 import (
 	"encoding/json"
+	"io"
 	"maps"
 	"os"
 	"slices"
@@ -11,6 +12,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
 
@@ -152,6 +155,9 @@ func TestWhatIsUnsignedSteersNothing(t *testing.T) {
 	strict := trust
 	strict.Policy.Strict = true
 	p = open(t, c.Archive().Folder(t), strict)
+	elsewhere := kit.NewComponent("app", nil)
+	maps.Copy(elsewhere.AddResource("a", "x"), kit.Object{"relation": "external", "access": kit.Object{"type": "wget"}})
+	kit.Equal(t, "any signed resource is in the tree", kit.Look(open(t, elsewhere.Archive().Folder(t), anything)).Has("resources/a"), true)
 	kit.Equal(t, "--strict shows what is unsigned", kit.Look(p).Has("sources/s") || p.Info().Documents["descriptor.yaml"] != nil, false)
 
 	c.Resources[0]["access"] = kit.Object{"type": "wget"}
@@ -161,3 +167,27 @@ func TestWhatIsUnsignedSteersNothing(t *testing.T) {
 	trust.Policy.Allow = []string{"resources/a"}
 	kit.Equal(t, "ok, once that is allowed", verify(t, c.Archive().Folder(t), trust).OK, true)
 }
+
+func TestAnotherArtifactThanTheSignedOne(t *testing.T) {
+	c := kit.NewComponent("app", nil)
+	c.AddImage("image", "layer", same)
+	c.Resources[0]["digest"] = kit.Digest("ociArtifactDigest/v1", "an older manifest")
+	kit.Contains(t, verify(t, c.Archive().Folder(t), anything).Files[0].Reason, "holds another artifact")
+}
+
+// What a manifest names is not in the tree if it could not be read at the start.
+func TestAManifestThatCanBeReadOnlyLater(t *testing.T) {
+	c := kit.NewComponent("app", nil)
+	blob := strings.Replace(addUnpackedImage(c, "image")["access"].(kit.Object)["localReference"].(string), "sha256:", "blobs/sha256.", 1)
+	r := &reading{container: &container{blobs: blobs{budget: new(budget)}}}
+	r.builder, _ = integrity.NewBuilder(integrity.Policy{})
+	f := &claim.File{Source: damaged{claim.Bytes([]byte(c.Blobs[blob]))}, Digests: []claim.Digest{{Value: kit.SHA256(c.Blobs[blob])}}}
+	manifest, err := r.loadManifest(f)
+	kit.Check(t, err)
+	kit.Equal(t, "it has failed for good", manifest == nil && f.Problem != "", true)
+}
+
+type damaged struct{ claim.Source }
+
+func (damaged) ReadAt([]byte, int64) (int, error) { return 0, fault.Damagef("damaged") }
+func (damaged) Open() (io.ReadCloser, error)      { return nil, fault.Damagef("damaged") }

@@ -10,21 +10,25 @@ import (
 	"strings"
 
 	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/cms"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/pgp"
 	"github.com/csarfs/csarfs/internal/pki"
 )
 
 const (
 	algorithmPKCS1 = "RSASSA-PKCS1-V1_5"
 	algorithmPSS   = "RSASSA-PSS"
+	algorithmPGP   = "GPG"
 )
 
-// A signature is an entry in a descriptor's list. Its issuer and timestamp are
-// not signed, and are not read.
+// A signature is an entry in a descriptor's list. Its name and issuer are not
+// signed, and the issuer is not read.
 type signature struct {
 	Name      string
 	Digest    digest
 	Signature struct{ Algorithm, MediaType, Value string }
+	Timestamp struct{ Value string }
 }
 
 var _ claim.Signer = signature{}
@@ -35,9 +39,53 @@ func (s signature) Verify(content claim.Content, given *pki.Index) ([]claim.Iden
 	if !strings.EqualFold(hex.EncodeToString(content.Digest), s.Digest.Value) {
 		return nil, errors.New("the descriptor's digest is not the signed one, so a signed field has changed")
 	}
-	if s.Signature.Algorithm != algorithmPKCS1 && s.Signature.Algorithm != algorithmPSS {
-		return nil, claim.Unverifiable("%s signatures are not supported, only RSA", s.Signature.Algorithm)
+	var identities []claim.Identity
+	var err error
+	switch s.Signature.Algorithm {
+	case algorithmPKCS1, algorithmPSS:
+		identities, err = s.verifyRSA(content, given)
+	case algorithmPGP:
+		identities, err = s.verifyPGP(content, given)
+	default:
+		err = claim.Unverifiable("%.100s signatures are not supported, only RSA and OpenPGP", s.Signature.Algorithm)
 	}
+	for i := range identities {
+		identities[i].Stamps = s.stamps(content)
+	}
+	return identities, err
+}
+
+// stamps returns the timestamp, if there is one. It is over the descriptor's digest.
+func (s signature) stamps(content claim.Content) []claim.Stamp {
+	if s.Timestamp.Value == "" {
+		return nil
+	}
+	var token []byte
+	for block := range pki.Blocks([]byte(s.Timestamp.Value)) {
+		token = block.Bytes
+	}
+	return []claim.Stamp{cms.Timestamp(token, func(hash crypto.Hash) []byte {
+		if hash != s.Hash() {
+			return nil
+		}
+		return content.Digest
+	})}
+}
+
+func (s signature) verifyPGP(content claim.Content, given *pki.Index) ([]claim.Identity, error) {
+	signer, err := given.PGP.Verify(s.Signature.Value, content.Digest)
+	switch {
+	case errors.Is(err, pgp.ErrNoKey):
+		return nil, claim.NoKey(err.Error())
+	case errors.Is(err, pgp.ErrUnsupported):
+		return nil, claim.Unverifiable("%w", err)
+	case err != nil:
+		return nil, err
+	}
+	return []claim.Identity{{PGP: signer}}, nil
+}
+
+func (s signature) verifyRSA(content claim.Content, given *pki.Index) ([]claim.Identity, error) {
 	value, chain, err := s.decode()
 	if err != nil {
 		return nil, err
@@ -55,12 +103,11 @@ func (s signature) Verify(content claim.Content, given *pki.Index) ([]claim.Iden
 
 	var identities []claim.Identity
 	embedded := pki.NewIndex(chain...)
-	issuers := func(name pki.Name) []*x509.Certificate { return slices.Concat(embedded.Find(name), given.Find(name)) }
 	for _, cert := range slices.Concat(chain[:min(len(chain), 1)], given.Certificates) {
 		if fits(cert.PublicKey) {
 			identities = append(identities, claim.Identity{
-				Key: cert.PublicKey, Certificate: cert, Intermediates: pki.Issuers(cert, issuers),
-				Usages: []x509.ExtKeyUsage{x509.ExtKeyUsageCodeSigning},
+				Key: cert.PublicKey, Certificate: cert, Offered: []*pki.Index{embedded},
+				Usages: []pki.Usage{pki.CodeSigning},
 			})
 		}
 	}

@@ -97,7 +97,7 @@ func (r *reading) addResource(at place, e element) error {
 	}
 	f.Digests = []claim.Digest{{Algorithm: e.Digest.HashAlgorithm, Value: e.Digest.Value, In: at.voucher}}
 	if f.Source == nil {
-		f.Expected = e.Relation == "local" // unlike access, that is signed
+		f.Expected = e.Relation == "local" && !r.covered // unlike access, that is signed
 		return r.add(at, f)
 	}
 	switch e.Digest.NormalisationAlgorithm {

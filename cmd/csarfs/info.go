@@ -17,13 +17,13 @@ func newInfoCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "info [flags] PACKAGE",
 		Short: "Show what a package says it is",
-		Long: `Info prints a package's metadata. Without --trust or --require, that is the
-package's own word. With them, it prints only what a mount would serve.`,
+		Long: `Info prints a package's metadata. Without --trust, --digest or --require, that
+is the package's own word. With them, it prints only what a mount would serve.`,
 		Example: `  csarfs info vendor.csar
   csarfs info --trust root.pem --json vendor.csar | jq -r .version`,
 		Args: arguments("PACKAGE"),
 		RunE: func(_ *cobra.Command, args []string) error {
-			if o.Policy.Require == "" && len(o.Policy.Trust) == 0 && os.Getenv(trustVariable) == "" {
+			if o.Policy.Require == "" && len(o.Policy.Trust) == 0 && o.Policy.Digest == "" && o.Policy.Detached == "" && os.Getenv(trustVariable) == "" {
 				o.Policy.Require = integrity.RequireNone
 			}
 			pkg, err := o.openAdmitted(args[0])
@@ -31,9 +31,10 @@ package's own word. With them, it prints only what a mount would serve.`,
 				return err
 			}
 			defer pkg.Close()
+			o.warnOfTrust(pkg)
 			for _, s := range pkg.Preview().Signatures {
 				if s.State == integrity.Invalid {
-					warn(fmt.Sprintf("%s: the %s signature is invalid; csarfs verify says more", args[0], s.Covers))
+					warn(fmt.Sprintf("%s: the %s is invalid; csarfs verify says more", args[0], s.Label()))
 					break
 				}
 			}

@@ -28,11 +28,13 @@ func (k *keyFlags) addKeyFlags(flags *pflag.FlagSet, keyUsage, certUsage string)
 	nonEmpty(flags, &k.passphraseFile, "passphrase-file", "read the key's passphrase from the first line of `FILE`, and do not ask")
 }
 
+var errEmpty = errors.New("it is empty")
+
 // nonEmpty adds a flag that an unset shell variable cannot quietly switch off.
 func nonEmpty(flags *pflag.FlagSet, into *string, name, usage string) {
 	flags.Func(name, usage, func(value string) error {
 		if *into = value; value == "" {
-			return errors.New("it is empty")
+			return errEmpty
 		}
 		return nil
 	})

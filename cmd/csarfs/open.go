@@ -24,8 +24,9 @@ const trustVariable = "CSARFS_TRUST"
 type opener struct {
 	csar.Options
 	keyFlags
-	component string
-	quiet     bool
+	component, signature string
+	warned               map[string]bool
+	quiet                bool
 }
 
 func (o *opener) addFlags(flags *pflag.FlagSet) {
@@ -34,7 +35,16 @@ func (o *opener) addFlags(flags *pflag.FlagSet) {
 	nonEmpty(flags, (*string)(&p.Require), "require", "serve files at this `LEVEL`: trusted, digest or none (default trusted with --trust, else digest)")
 	flags.StringArrayVar(&p.Allow, "allow", nil, "serve files matching `GLOB` though they are below the requirement (repeatable)")
 	flags.BoolVar(&p.Strict, "strict", false, "refuse the package if any file is added, missing or untied, and show only signed names")
-	nonEmpty(flags, &p.Signer, "signer", "trust only a signer with this subject or common `NAME`")
+	flags.Func("signer", "demand a trusted signature by this subject or common `NAME`, and trust no other (repeatable)", func(name string) error {
+		if p.Signers = append(p.Signers, name); name == "" {
+			return errEmpty
+		}
+		return nil
+	})
+	once(flags, &p.Digest, "digest", "trust the package if its file has this SHA-2 `DIGEST`, as [ALGORITHM:]HEX")
+	once(flags, &p.Detached, "detached", "judge the CMS signature in `FILE` as one over the whole package")
+	flags.StringArrayVar(&p.TSATrust, "tsa-trust", nil, "judge a signature at its timestamp, if that chains to the roots in `PATH` (repeatable)")
+	once(flags, &o.signature, "signature", "judge only the OCM signature with this `NAME`")
 	flags.Func("at", "judge certificates at this `TIME` (RFC 3339, or a date) and not now", func(value string) (err error) {
 		if p.At, err = time.Parse(time.RFC3339, value); err != nil {
 			p.At, err = time.Parse(time.DateOnly, value)
@@ -61,6 +71,33 @@ func (o *opener) addFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&o.component, "component", "", "which OCM component, as `NAME:VERSION`, where an archive has several")
 }
 
+// once adds a flag that demands something, of which a second must not quietly undo the first.
+func once(flags *pflag.FlagSet, into *string, name, usage string) {
+	flags.Func(name, usage, func(value string) error {
+		switch {
+		case value == "":
+			return errEmpty
+		case *into != "" && *into != value:
+			return errors.New("it can be given only once")
+		}
+		*into = value
+		return nil
+	})
+}
+
+// warnOfTrust is for output that has no room for a report's notes. It says each thing once.
+func (o *opener) warnOfTrust(pkg *integrity.Package) {
+	if o.warned == nil {
+		o.warned = map[string]bool{}
+	}
+	for _, warning := range pkg.Warnings() {
+		if !o.warned[warning] {
+			o.warned[warning] = true
+			warn(warning)
+		}
+	}
+}
+
 // prepare reads what the flags name, once for all packages.
 func (o *opener) prepare() (err error) {
 	if paths := os.Getenv(trustVariable); len(o.Policy.Trust) == 0 && paths != "" {
@@ -83,10 +120,10 @@ func (o *opener) open(name string) (*integrity.Package, error) {
 		if o.Key != nil || o.External != "" || len(o.Fetch) > 0 {
 			warn(name + " is an OCM archive, on which --key, --external and --fetch have no effect")
 		}
-		return ocm.Open(name, ocm.Options{Policy: o.Policy, Component: o.component})
+		return ocm.Open(name, ocm.Options{Policy: o.Policy, Component: o.component, Signature: o.signature, Progress: o.Progress})
 	}
-	if o.component != "" {
-		return nil, fault.Usage.Errorf("leave out --component", "%s is not an OCM archive", name)
+	if o.component != "" || o.signature != "" {
+		return nil, fault.Usage.Errorf("leave out --component and --signature", "%s is not an OCM archive", name)
 	}
 	return csar.Open(name, o.Options)
 }
@@ -101,6 +138,7 @@ func (o *opener) openAdmitted(name string) (*integrity.Package, error) {
 		return nil, err
 	}
 	if err := pkg.Admitted(); err != nil {
+		o.warnOfTrust(pkg)
 		pkg.Close()
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}

@@ -33,6 +33,7 @@ func newVerifyCommand() *cobra.Command {
 	}
 	v.addFlags(command.Flags())
 	command.Flags().BoolVar(&v.json, "json", false, "print a report as JSON, one line for each package")
+	command.Flags().BoolVar(&v.Policy.Evidence, "evidence", false, "add the archive's SHA-256, the time and csarfs's version to the report")
 	command.Flags().BoolVarP(&v.verbose, "verbose", "v", false, "list every file")
 	command.Flags().BoolVarP(&v.quiet, "quiet", "q", false, "print no report; the exit status is the verdict")
 	return command
@@ -43,6 +44,9 @@ func (v *verifier) run(names []string) error {
 		return err
 	}
 	several := len(names) > 1
+	if several && (v.Policy.Digest != "" || v.Policy.Detached != "") {
+		return fault.Usage.Errorf("verify each package by itself", "--digest and --detached are for one package")
+	}
 	statuses, err := forEach(names, func(name string) (bool, error) { return v.verify(name, several) })
 	if several && !v.json && !v.quiet && len(statuses) == len(names) {
 		last := total(statuses)
@@ -64,6 +68,12 @@ func (v *verifier) verify(name string, several bool) (ok bool, err error) {
 	add, end := v.Progress("verifying "+name, info.Size)
 	report, err := pkg.Verify(add)
 	end()
+	if report.Evidence != nil {
+		report.Evidence.Version = version()
+	}
+	if !v.json && (v.quiet || several && !v.verbose) {
+		v.warnOfTrust(pkg)
+	}
 	style := styleOf(os.Stdout)
 	switch {
 	case err != nil:

@@ -58,6 +58,9 @@ func (v *viewer) prepareView(name string, background bool) (func(dir string, out
 	if err != nil {
 		return nil, err
 	}
+	if v.quiet {
+		v.warnOfTrust(pkg)
+	}
 	if v.view.Source, err = filepath.Abs(name); err != nil {
 		return nil, err
 	}

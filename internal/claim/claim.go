@@ -16,7 +16,11 @@ type Contents struct {
 	Files          []*File
 	Folders        []string // needed only for the empty ones
 	UnnamedFolders []string // those that only the archive's own entries give
-	Strays         []Stray
+	// Refusal, if set, keeps the package from being admitted at any requirement.
+	Refusal error
+	// Beside, if set, returns the name of a signature file that lies beside the package, or "".
+	Beside func() string
+	Strays []Stray
 	// Witnesses are the signed files that could hold a checksum for another. If one
 	// has failed, no untied file is trusted: it may have been tied there.
 	Witnesses  []*File

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/csarfs/csarfs/internal/pgp"
 	"github.com/csarfs/csarfs/internal/pki"
 )
 
@@ -29,6 +30,8 @@ type Signature struct {
 	// Parse runs only when the signed bytes are checked. It returns an error from
 	// Unverifiable, a fault.Damagef if the signature is malformed, or an I/O error.
 	Parse func() ([]Signer, error)
+	// Detached means that it came beside the package, and counts as a wrapper's.
+	Detached bool
 	// Tied means that signed text gives this signature's digest, for this file alone.
 	Tied bool
 	// Void, if set, keeps the signature from being trusted, whoever made it.
@@ -54,11 +57,25 @@ type Content struct {
 
 // An Identity is whoever holds the key that made a signature.
 type Identity struct {
-	Key           crypto.PublicKey
-	Certificate   *x509.Certificate // nil for a bare key
-	Intermediates []*x509.Certificate
-	Usages        []x509.ExtKeyUsage // a chain that restricts usage must allow one of these
-	SigningTime   time.Time          // the signer's own word
+	Key         crypto.PublicKey
+	Certificate *x509.Certificate // nil for a bare or OpenPGP key
+	PGP         *pgp.Signer
+	// Offered are certificates that may be its issuers'. Elsewhere, if set, has more, and is costly to call.
+	Offered     []*pki.Index
+	Elsewhere   func() *pki.Index
+	Usages      []pki.Usage // a chain that restricts usage must allow one of these
+	SigningTime time.Time   // the signer's own word
+	Stamps      []Stamp
+}
+
+// A Stamp does the mathematics for a timestamp, as Verify does for a signature.
+type Stamp func(given *pki.Index) (Stamped, error)
+
+// Stamped is what a correct timestamp says.
+type Stamped struct {
+	Time        time.Time
+	Hashes      []crypto.Hash // all that it rests on
+	Authorities []Identity    // at least one, each with a certificate
 }
 
 type unverifiable struct{ error }

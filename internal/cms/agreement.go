@@ -14,6 +14,8 @@ import (
 	"slices"
 
 	josecipher "github.com/go-jose/go-jose/v4/cipher"
+
+	"github.com/csarfs/csarfs/internal/pki"
 )
 
 // keyAgreement is a set of recipients with EC keys (RFC 5753).
@@ -99,7 +101,7 @@ func deriveKey(hash crypto.Hash, secret []byte, wrap pkix.AlgorithmIdentifier, m
 	}{wrap, material, binary.BigEndian.AppendUint32(nil, uint32(keyLen*8))}, "")
 	var key []byte
 	for counter := uint32(1); len(key) < keyLen; counter++ {
-		key = append(key, sum(hash, slices.Concat(secret, binary.BigEndian.AppendUint32(nil, counter), context))...)
+		key = append(key, pki.Sum(hash, slices.Concat(secret, binary.BigEndian.AppendUint32(nil, counter), context))...)
 	}
 	return key[:keyLen]
 }
@@ -126,7 +128,7 @@ func unwrapTripleDES(key, wrapped []byte) []byte {
 	slices.Reverse(plain)
 	iv, plain := plain[:8], plain[8:]
 	cipher.NewCBCDecrypter(block, iv).CryptBlocks(plain, plain)
-	if subtle.ConstantTimeCompare(sum(crypto.SHA1, plain[:24])[:8], plain[24:]) != 1 {
+	if subtle.ConstantTimeCompare(pki.Sum(crypto.SHA1, plain[:24])[:8], plain[24:]) != 1 {
 		return nil
 	}
 	return plain[:24]

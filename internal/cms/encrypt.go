@@ -18,6 +18,8 @@ import (
 
 	josecipher "github.com/go-jose/go-jose/v4/cipher"
 	"github.com/smallstep/pkcs7"
+
+	"github.com/csarfs/csarfs/internal/pki"
 )
 
 // Encrypt returns the size of a DER envelope around size bytes, and a function
@@ -93,7 +95,7 @@ func envelopeHead(recipients []*x509.Certificate, key, iv []byte, size int64) ([
 func transportTo(public *rsa.PublicKey, id asn1.RawValue, key []byte) ([]byte, error) {
 	encrypted, err := rsa.EncryptOAEP(sha256.New(), rand.Reader, public, key, nil)
 	hash := pkix.AlgorithmIdentifier{Algorithm: pkcs7.OIDDigestAlgorithmSHA256}
-	parameters := rsaParameters{hash, pkix.AlgorithmIdentifier{Algorithm: oidMGF1, Parameters: raw(hash)}}
+	parameters := pki.RSAParameters{Hash: hash, Mask: pkix.AlgorithmIdentifier{Algorithm: pki.OIDMGF1, Parameters: raw(hash)}}
 	algorithm := pkix.AlgorithmIdentifier{Algorithm: oidOAEP, Parameters: raw(parameters)}
 	return marshal(keyTransport{ID: id, Algorithm: algorithm, EncryptedKey: encrypted}, ""), err
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/smallstep/pkcs7"
 
 	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/pki"
 )
 
 // keyTransport is a recipient with an RSA key.
@@ -58,7 +59,7 @@ func (t keyTransport) decrypt(key *rsa.PrivateKey) []byte {
 		if unmarshal(t.Algorithm.Parameters.FullBytes, &parameters) != nil {
 			return nil
 		}
-		hash, mask := rsaParameters{parameters.Hash, parameters.Mask}.hashes()
+		hash, mask := pki.RSAParameters{Hash: parameters.Hash, Mask: parameters.Mask}.Hashes()
 		if hash == 0 || mask == 0 {
 			return nil
 		}

@@ -8,6 +8,8 @@ import (
 	"encoding/pem"
 
 	"github.com/smallstep/pkcs7"
+
+	"github.com/csarfs/csarfs/internal/pki"
 )
 
 // Sign returns a detached PEM signature over the content with this SHA-256
@@ -38,7 +40,7 @@ func Sign(digest []byte, key crypto.Signer, chain []*x509.Certificate) ([]byte, 
 	if err != nil {
 		return nil, err
 	}
-	if info.EncryptedDigest, err = key.Sign(rand.Reader, sum(crypto.SHA256, attributes), crypto.SHA256); err != nil {
+	if info.EncryptedDigest, err = key.Sign(rand.Reader, pki.Sum(crypto.SHA256, attributes), crypto.SHA256); err != nil {
 		return nil, err
 	}
 	der, err := sd.Finish()

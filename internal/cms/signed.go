@@ -41,6 +41,12 @@ type signerInfo struct {
 	Attributes asn1.RawValue `asn1:"optional,tag:0"`
 	Algorithm  pkix.AlgorithmIdentifier
 	Signature  []byte
+	Unsigned   asn1.RawValue `asn1:"optional,tag:1"`
+}
+
+type attribute struct {
+	Type   oid
+	Values asn1.RawValue
 }
 
 // A Signature is a parsed SignedData.
@@ -58,6 +64,7 @@ type signer struct {
 	digest      []byte // the messageDigest attribute
 	attached    []byte // digest of the content inside the signature; nil if detached
 	signingTime time.Time
+	signingCert attribute
 }
 
 // Parse reads a CMS or PKCS#7 signature in PEM, DER, BER or S/MIME.
@@ -66,8 +73,14 @@ func Parse(data []byte) (*Signature, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !sd.Content.Type.Equal(pkcs7.OIDData) {
-		return nil, fault.Damagef("it signs content of type %v, not plain data", sd.Content.Type)
+	return newSignature(sd, pkcs7.OIDData)
+}
+
+var contentNames = map[string]string{pkcs7.OIDData.String(): "plain data", oidTSTInfo.String(): "a timestamp"}
+
+func newSignature(sd *signedData, contentType oid) (*Signature, error) {
+	if !sd.Content.Type.Equal(contentType) {
+		return nil, fault.Damagef("it signs content of type %v, not %s", sd.Content.Type, contentNames[contentType.String()])
 	}
 	infos, err := elements(sd.Signers.Bytes, limit.Signers)
 	if err != nil {
@@ -78,7 +91,7 @@ func Parse(data []byte) (*Signature, error) {
 	}
 	s := &Signature{certificates: pki.NewIndex(pki.ParseCertificates(sd.Certificates.Bytes)...)}
 	for _, info := range infos {
-		one, err := parseSigner(info.FullBytes)
+		one, err := parseSigner(info.FullBytes, contentType)
 		if err != nil {
 			return nil, err
 		}
@@ -87,14 +100,27 @@ func Parse(data []byte) (*Signature, error) {
 	return s, s.digestAttached(sd.Content.Content)
 }
 
-// Certificates returns those in PEM or DER data, or in a PKCS#7 bundle, which is
-// a SignedData with no signer. It returns none from a signature, so that one
-// lying in a folder of trusted certificates does not vouch for itself.
+// Certificates returns those in PEM or DER data, be they alone or in PKCS#7 bundles.
 func Certificates(data []byte) []*x509.Certificate {
-	if sd, err := parseSignedData(data); err == nil && len(sd.Signers.Bytes) == 0 {
-		return pki.ParseCertificates(sd.Certificates.Bytes)
+	var all []*x509.Certificate
+	for block := range pki.Blocks(data) {
+		der := block.Bytes
+		if bundle, ok := Bundle(der); ok {
+			der = slices.Concat(bundle...)
+		}
+		all = append(all, pki.ParseCertificates(der)...)
 	}
-	return pki.Certificates(data)
+	return all
+}
+
+// Bundle returns the certificates and lists in a SignedData that has no signer, each in DER.
+func Bundle(ber []byte) (parts [][]byte, ok bool) {
+	sd, err := parseBER(ber)
+	if err != nil || len(sd.Signers.Bytes) > 0 {
+		return nil, false
+	}
+	parts, rest := pki.Values(slices.Concat(sd.Certificates.Bytes, sd.CRLs.Bytes))
+	return parts, len(rest) == 0
 }
 
 // LoadCertificates is Certificates for a file that the user named, which must hold some.
@@ -116,10 +142,19 @@ func parseSignedData(data []byte) (*signedData, error) {
 			found = append(found, block.Bytes)
 		}
 	}
-	if len(found) != 1 || len(found[0]) == 0 || found[0][0] != tagSequence {
-		return nil, fault.Damagef("it is not one CMS or PKCS#7 signature")
+	if len(found) != 1 {
+		return nil, errNotOne
 	}
-	der, err := toDER(found[0])
+	return parseBER(found[0])
+}
+
+var errNotOne = fault.Damagef("it is not one CMS or PKCS#7 signature")
+
+func parseBER(ber []byte) (*signedData, error) {
+	if len(ber) == 0 || ber[0] != tagSequence {
+		return nil, errNotOne
+	}
+	der, err := toDER(ber)
 	if err != nil {
 		return nil, err
 	}
@@ -146,40 +181,37 @@ func (s *Signature) digestAttached(wrapped asn1.RawValue) error {
 	for i := range s.signers {
 		hash := s.signers[i].hash
 		if _, done := sums[hash]; !done {
-			sums[hash] = sum(hash, content)
+			sums[hash] = pki.Sum(hash, content)
 		}
 		s.signers[i].attached = sums[hash]
 	}
 	return nil
 }
 
-func parseSigner(der []byte) (s signer, err error) {
+func parseSigner(der []byte, contentType oid) (s signer, err error) {
 	if err := unmarshal(der, &s.info); err != nil {
 		return s, err
 	}
 	if s.name, err = certificateName(s.info.ID); err != nil {
 		return s, err
 	}
-	s.hash = hashes[s.info.Hash.Algorithm.String()]
+	s.hash = pki.HashOf(s.info.Hash)
 	if s.info.Attributes.FullBytes == nil {
 		return s, nil
 	}
 	// They are stored under an implicit tag, and signed as a SET.
 	s.attributes = append([]byte{asn1.TagSet | constructed}, s.info.Attributes.FullBytes[1:]...)
-	return s, s.readAttributes()
+	return s, s.readAttributes(contentType)
 }
 
-func (s *signer) readAttributes() error {
+func (s *signer) readAttributes(wantedType oid) error {
 	all, err := elements(s.info.Attributes.Bytes, limit.Signers)
 	if err != nil {
 		return err
 	}
 	var contentType oid
 	for _, element := range all {
-		var attribute struct {
-			Type   oid
-			Values asn1.RawValue
-		}
+		var attribute attribute
 		err := unmarshal(element.FullBytes, &attribute)
 		isDigest, isType := attribute.Type.Equal(pkcs7.OIDAttributeMessageDigest), attribute.Type.Equal(pkcs7.OIDAttributeContentType)
 		switch {
@@ -191,13 +223,15 @@ func (s *signer) readAttributes() error {
 			err = unmarshal(attribute.Values.Bytes, &contentType)
 		case attribute.Type.Equal(pkcs7.OIDAttributeSigningTime):
 			_ = unmarshal(attribute.Values.Bytes, &s.signingTime) // it is only ever shown
+		case attribute.Type.Equal(oidSigningCertV2), attribute.Type.Equal(oidSigningCert):
+			s.signingCert = attribute
 		}
 		if err != nil {
 			return err
 		}
 	}
-	if s.digest == nil || !contentType.Equal(pkcs7.OIDData) {
-		return fault.Damagef("its signed attributes do not give a digest of plain data")
+	if s.digest == nil || !contentType.Equal(wantedType) {
+		return fault.Damagef("its signed attributes do not give a digest of %s", contentNames[wantedType.String()])
 	}
 	return nil
 }
@@ -210,10 +244,4 @@ func (s *Signature) Signers(beside *pki.Index, elsewhere func() *pki.Index) []cl
 		all[i] = verifier{&s.signers[i], s.certificates, beside, elsewhere}
 	}
 	return all
-}
-
-func sum(hash crypto.Hash, data []byte) []byte {
-	h := hash.New()
-	h.Write(data)
-	return h.Sum(nil)
 }

@@ -26,7 +26,7 @@ func verify(signature, content string, given ...*x509.Certificate) error {
 	for _, signer := range parsed.Signers(pki.NewIndex(), func() *pki.Index { return pki.NewIndex() }) {
 		signed := claim.Content{Head: []byte(content)}
 		if signer.Hash() != 0 {
-			signed.Digest = sum(signer.Hash(), []byte(content))
+			signed.Digest = pki.Sum(signer.Hash(), []byte(content))
 		}
 		if _, err := signer.Verify(signed, pki.NewIndex(given...)); err != nil {
 			return err
@@ -133,7 +133,7 @@ func TestOpenSSLVerifiesOurs(t *testing.T) {
 	middle := root.Issue(t, "middle", kit.P256, kit.AsCA)
 	for _, kind := range []kit.Kind{kit.RSA, kit.P384} {
 		signer := middle.Issue(t, "signer", kind)
-		signature, err := Sign(sum(crypto.SHA256, []byte(message)), signer.Private, []*x509.Certificate{signer.Certificate, middle.Certificate})
+		signature, err := Sign(pki.Sum(crypto.SHA256, []byte(message)), signer.Private, []*x509.Certificate{signer.Certificate, middle.Certificate})
 		kit.Check(t, err)
 		kit.Equal(t, "verified content", kit.Run(t, "", "openssl", "cms", "-verify", "-binary", "-inform", "PEM", "-CAfile", root.Cert,
 			"-in", kit.Write(t, "signature", string(signature)), "-content", kit.Write(t, "content", message)), message)

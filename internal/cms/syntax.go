@@ -1,8 +1,6 @@
 package cms
 
 import (
-	"crypto"
-	"crypto/x509/pkix"
 	"encoding/asn1"
 	"math/big"
 
@@ -15,46 +13,8 @@ type oid = asn1.ObjectIdentifier
 var (
 	oidAuthEnveloped = oid{1, 2, 840, 113549, 1, 9, 16, 1, 23}
 	oidOAEP          = oid{1, 2, 840, 113549, 1, 1, 7}
-	oidMGF1          = oid{1, 2, 840, 113549, 1, 1, 8}
-	oidPSS           = oid{1, 2, 840, 113549, 1, 1, 10}
 	oidECPublicKey   = oid{1, 2, 840, 10045, 2, 1}
 )
-
-var hashes = map[string]crypto.Hash{
-	"1.3.14.3.2.26":           crypto.SHA1,
-	"2.16.840.1.101.3.4.2.4":  crypto.SHA224,
-	"2.16.840.1.101.3.4.2.1":  crypto.SHA256,
-	"2.16.840.1.101.3.4.2.2":  crypto.SHA384,
-	"2.16.840.1.101.3.4.2.3":  crypto.SHA512,
-	"2.16.840.1.101.3.4.2.5":  crypto.SHA512_224,
-	"2.16.840.1.101.3.4.2.6":  crypto.SHA512_256,
-	"2.16.840.1.101.3.4.2.7":  crypto.SHA3_224,
-	"2.16.840.1.101.3.4.2.8":  crypto.SHA3_256,
-	"2.16.840.1.101.3.4.2.9":  crypto.SHA3_384,
-	"2.16.840.1.101.3.4.2.10": crypto.SHA3_512,
-}
-
-// rsaParameters is how the parameters of both PSS and OAEP begin (RFC 4055).
-type rsaParameters struct {
-	Hash pkix.AlgorithmIdentifier `asn1:"optional,explicit,tag:0"`
-	Mask pkix.AlgorithmIdentifier `asn1:"optional,explicit,tag:1"`
-}
-
-// hashes returns the hash and the mask's hash, each 0 if it is not supported.
-func (p rsaParameters) hashes() (hash, mask crypto.Hash) {
-	hash, mask = crypto.SHA1, crypto.SHA1
-	if p.Hash.Algorithm != nil {
-		hash = hashes[p.Hash.Algorithm.String()]
-	}
-	if p.Mask.Algorithm != nil {
-		var inner pkix.AlgorithmIdentifier
-		if !p.Mask.Algorithm.Equal(oidMGF1) || unmarshal(p.Mask.Parameters.FullBytes, &inner) != nil {
-			return hash, 0
-		}
-		mask = hashes[inner.Algorithm.String()]
-	}
-	return hash, mask
-}
 
 type issuerAndSerial struct {
 	Issuer asn1.RawValue

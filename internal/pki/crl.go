@@ -2,11 +2,13 @@ package pki
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/asn1"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 )
 
@@ -14,67 +16,76 @@ import (
 // deprecated functions, because the newer ones refuse version 1 lists, which
 // "openssl ca -gencrl" writes unless it is set up otherwise.
 type CRL struct {
-	list    *pkix.CertificateList
-	issuer  string
-	keyID   []byte
-	revoked map[string]time.Time
+	Issuer     string // for people
+	NextUpdate time.Time
+
+	der       []byte
+	issuer    DN
+	authority authority
+	revoked   map[string]time.Time
 }
 
-// CRLs returns the lists in PEM or DER data.
-func CRLs(data []byte) ([]*CRL, error) {
-	var all []*CRL
-	for block := range Blocks(data) {
-		if block.Type != "" && block.Type != "X509 CRL" {
-			continue
-		}
-		list, err := x509.ParseDERCRL(block.Bytes) //nolint:staticcheck // see CRL
-		if err != nil {
-			return nil, errNotCRL
-		}
-		body := list.TBSCertList
-		crl := &CRL{list: list, issuer: body.Issuer.String(), keyID: authorityKeyID(body.Extensions), revoked: map[string]time.Time{}}
-		for _, entry := range body.RevokedCertificates {
-			crl.revoked[entry.SerialNumber.String()] = entry.RevocationTime
-		}
-		all = append(all, crl)
+// ErrNotCRL is for data that is no list at all.
+var ErrNotCRL = errors.New("not a certificate revocation list")
+
+// ParseCRL reads one list in DER. It refuses one that it could not honour in full (RFC 5280, section 5).
+func ParseCRL(der []byte) (*CRL, error) {
+	list, err := x509.ParseDERCRL(der) //nolint:staticcheck // see CRL
+	if err != nil {
+		return nil, ErrNotCRL
 	}
-	if len(all) == 0 {
-		return nil, errNotCRL
+	body := list.TBSCertList
+	crl := &CRL{
+		Issuer: body.Issuer.String(), NextUpdate: body.NextUpdate,
+		der: der, issuer: toDN(body.Issuer), authority: authorityIn(body.Extensions), revoked: map[string]time.Time{},
 	}
-	return all, nil
+	err = checkListExtensions(body.Extensions)
+	for _, entry := range body.RevokedCertificates {
+		crl.revoked[entry.SerialNumber.String()], err = entry.RevocationTime, cmp.Or(err, checkListExtensions(entry.Extensions))
+	}
+	return crl, err
 }
 
-var errNotCRL = errors.New("not a certificate revocation list")
+var errIndirect = errors.New("it is an indirect list, which speaks for other issuers, and is not supported")
 
-func authorityKeyID(extensions []pkix.Extension) []byte {
-	var authority struct {
-		ID []byte `asn1:"optional,tag:0"`
-	}
+func checkListExtensions(extensions []pkix.Extension) error {
+	const reason, delta, scope, otherIssuer = "2.5.29.21", "2.5.29.27", "2.5.29.28", "2.5.29.29"
 	for _, extension := range extensions {
-		if extension.Id.Equal(asn1.ObjectIdentifier{2, 5, 29, 35}) {
-			_, _ = asn1.Unmarshal(extension.Value, &authority) // without an id, the name alone decides
+		switch id := extension.Id.String(); {
+		case id == delta:
+			return errors.New("it is a delta list, which is not supported; give the full one")
+		case id == otherIssuer:
+			return errIndirect
+		case id == scope: // any other scope does no harm, since a serial number is its issuer's only one
+			var fields []asn1.RawValue
+			_, err := asn1.Unmarshal(extension.Value, &fields)
+			const indirect = 4
+			if err != nil || slices.ContainsFunc(fields, func(f asn1.RawValue) bool { return f.Tag == indirect && !bytes.Equal(f.Bytes, []byte{0}) }) {
+				return errIndirect
+			}
+		case extension.Critical && id != reason && id != authorityExtension:
+			return fmt.Errorf("it has the critical extension %s, which is not supported", id)
 		}
-	}
-	return authority.ID
-}
-
-// Check returns an error if the list is from cert's issuer and revokes cert, at
-// whatever date. If the issuer's certificate is at hand, a list in its name that
-// it did not sign is an error too: an entry may have been taken out.
-func (c *CRL) Check(cert, issuer *x509.Certificate) error {
-	var name pkix.RDNSequence
-	if _, err := asn1.Unmarshal(cert.RawIssuer, &name); err != nil {
-		return fmt.Errorf("the issuer of %q cannot be read", cert.Subject)
-	}
-	otherKey := len(c.keyID) > 0 && len(cert.AuthorityKeyId) > 0 && !bytes.Equal(c.keyID, cert.AuthorityKeyId)
-	if name.String() != c.issuer || otherKey {
-		return nil
-	}
-	if issuer != nil && issuer.CheckCRLSignature(c.list) != nil { //nolint:staticcheck // see CRL
-		return fmt.Errorf("the revocation list in the name of %q was not signed by it", issuer.Subject)
-	}
-	if when, ok := c.revoked[cert.SerialNumber.String()]; ok {
-		return fmt.Errorf("the certificate of %q was revoked on %s", cert.Subject, when.UTC().Format(time.DateOnly))
 	}
 	return nil
 }
+
+// Covers reports whether the list is in the name of cert's issuer, whichever key that has signed it with.
+func (c *CRL) Covers(cert *x509.Certificate) bool {
+	return slices.Equal(c.issuer, ParseDN(cert.RawIssuer))
+}
+
+// Revoked returns when a certificate that the list covers was revoked, if it was.
+func (c *CRL) Revoked(cert *x509.Certificate) (time.Time, bool) {
+	when, ok := c.revoked[cert.SerialNumber.String()]
+	return when, ok
+}
+
+// SignedBy reports whether this certificate's key signed the list.
+func (c *CRL) SignedBy(issuer *x509.Certificate) bool {
+	_, err := CheckSigned(c.der, issuer)
+	return err == nil
+}
+
+// NamesOtherKey reports whether the list says that another key than this certificate's signed it.
+func (c *CRL) NamesOtherKey(issuer *x509.Certificate) bool { return c.authority.hasOtherKey(issuer) }

@@ -4,8 +4,11 @@ import (
 	"bytes"
 	"crypto"
 	"crypto/x509"
+	"math"
 	"math/big"
 	"slices"
+
+	"github.com/csarfs/csarfs/internal/pgp"
 )
 
 // maxNamesakes bounds the certificates tried for one name, so that a package
@@ -16,9 +19,11 @@ const maxNamesakes = 16
 type Index struct {
 	Certificates []*x509.Certificate
 	Keys         []crypto.PublicKey // bare keys
+	PGP          pgp.Ring
 
 	byName map[Name][]*x509.Certificate
 	known  map[string]bool
+	most   int // namesakes
 }
 
 // A Name refers to a certificate in one of three ways.
@@ -33,13 +38,13 @@ func BySerial(issuer []byte, serial *big.Int) Name {
 func ByKeyID(id []byte) Name { return Name{keyID: string(id)} }
 
 // IssuerOf names the certificate that issued cert.
-func IssuerOf(cert *x509.Certificate) Name { return Name{subject: string(cert.RawIssuer)} }
+func IssuerOf(cert *x509.Certificate) Name { return Name{subject: ParseDN(cert.RawIssuer).key()} }
 
 // Is reports whether n refers to cert.
 func (n Name) Is(cert *x509.Certificate) bool { return slices.Contains(namesOf(cert), n) }
 
 func namesOf(cert *x509.Certificate) []Name {
-	names := []Name{{subject: string(cert.RawSubject)}, BySerial(cert.RawIssuer, cert.SerialNumber)}
+	names := []Name{{subject: ParseDN(cert.RawSubject).key()}, BySerial(cert.RawIssuer, cert.SerialNumber)}
 	if len(cert.SubjectKeyId) > 0 {
 		names = append(names, ByKeyID(cert.SubjectKeyId))
 	}
@@ -48,8 +53,15 @@ func namesOf(cert *x509.Certificate) []Name {
 
 // NewIndex returns an index of certs.
 func NewIndex(certs ...*x509.Certificate) *Index {
-	x := &Index{byName: map[Name][]*x509.Certificate{}, known: map[string]bool{}}
+	x := &Index{byName: map[Name][]*x509.Certificate{}, known: map[string]bool{}, most: maxNamesakes}
 	x.Add(certs...)
+	return x
+}
+
+// NewGivenIndex returns an empty index for the user's own certificates, of which it drops none.
+func NewGivenIndex() *Index {
+	x := NewIndex()
+	x.most = math.MaxInt
 	return x
 }
 
@@ -62,7 +74,7 @@ func (x *Index) Add(certs ...*x509.Certificate) {
 		x.known[string(cert.Raw)] = true
 		x.Certificates = append(x.Certificates, cert)
 		for _, name := range namesOf(cert) {
-			if len(x.byName[name]) < maxNamesakes {
+			if len(x.byName[name]) < x.most {
 				x.byName[name] = append(x.byName[name], cert)
 			}
 		}
@@ -76,20 +88,8 @@ func (x *Index) Has(cert *x509.Certificate) bool { return x.known[string(cert.Ra
 func (x *Index) Find(name Name) []*x509.Certificate { return x.byName[name] }
 
 // SelfIssued reports whether cert names itself as its issuer.
-func SelfIssued(cert *x509.Certificate) bool { return bytes.Equal(cert.RawSubject, cert.RawIssuer) }
-
-// Issuers follows issuer names up from cert, and returns the certificates that
-// find gives on the way. It checks no signature.
-func Issuers(cert *x509.Certificate, find func(Name) []*x509.Certificate) []*x509.Certificate {
-	chain := []*x509.Certificate{cert}
-	asked := map[Name]bool{}
-	for i := 0; i < len(chain) && len(chain) < 4*maxNamesakes; i++ {
-		if name := IssuerOf(chain[i]); !asked[name] && !SelfIssued(chain[i]) {
-			asked[name] = true
-			chain = append(chain, find(name)...)
-		}
-	}
-	return chain[1:]
+func SelfIssued(cert *x509.Certificate) bool {
+	return bytes.Equal(cert.RawSubject, cert.RawIssuer) || slices.Equal(ParseDN(cert.RawSubject), ParseDN(cert.RawIssuer))
 }
 
 // AllBehind reports whether each of held is one of used or, by name and by
@@ -99,7 +99,10 @@ func AllBehind(held, used []*x509.Certificate) bool {
 	for i := 0; i < len(reached.Certificates); i++ {
 		cert := reached.Certificates[i]
 		for _, issuer := range candidates.Find(IssuerOf(cert)) {
-			if !reached.Has(issuer) && issuer.CheckSignature(cert.SignatureAlgorithm, cert.RawTBSCertificate, cert.Signature) == nil {
+			if reached.Has(issuer) {
+				continue
+			}
+			if _, err := CheckSigned(cert.Raw, issuer); err == nil {
 				reached.Add(issuer)
 			}
 		}

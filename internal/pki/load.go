@@ -4,16 +4,12 @@ package pki
 
 import (
 	"bytes"
-	"crypto"
-	"crypto/rsa"
-	"crypto/sha256"
-	"crypto/x509"
 	"encoding/pem"
-	"fmt"
+	"errors"
 	"io"
 	"iter"
 	"os"
-	"strings"
+	"slices"
 
 	"golang.org/x/crypto/cryptobyte"
 	"golang.org/x/crypto/cryptobyte/asn1"
@@ -21,12 +17,6 @@ import (
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/text"
-)
-
-// These bound what a stranger's certificate can cost, each time it is used and reported.
-const (
-	maxRSABits   = 16384
-	maxNameBytes = 8 << 10
 )
 
 var pemBegin = []byte("-----BEGIN ")
@@ -100,79 +90,31 @@ func Bare(data []byte) (values [][]byte, bare bool) {
 // IsBinary reports whether data starts as an ASN.1 sequence of some size does, and as no text does.
 func IsBinary(data []byte) bool { return len(data) > 1 && data[0] == 0x30 && data[1] >= 0x80 }
 
-// Certificates returns the certificates in PEM or DER data, passing over all else.
-func Certificates(data []byte) []*x509.Certificate {
-	var all []*x509.Certificate
-	for block := range Blocks(data) {
-		if block.Type == "" || strings.HasSuffix(block.Type, "CERTIFICATE") {
-			all = append(all, ParseCertificates(block.Bytes)...)
-		}
+// Parts is Blocks for a file of the user's: it splits a run of DER values, yields
+// nothing for plain text, and returns an error if any part is damaged.
+func Parts(data []byte) (parts []*pem.Block, err error) {
+	blocks, marks := slices.Collect(Blocks(data)), 0
+	if !IsBinary(data) {
+		decoded := text.Decode(data)
+		marks = max(bytes.Count(decoded, pemBegin), bytes.Count(decoded, []byte("-----END ")))
 	}
-	return all
-}
-
-// ParseCertificates returns the usable certificates in a run of DER values.
-func ParseCertificates(der []byte) []*x509.Certificate {
-	var all []*x509.Certificate
-	for rest := cryptobyte.String(der); ; {
-		var element cryptobyte.String
-		if !rest.ReadAnyASN1Element(&element, new(asn1.Tag)) {
-			return all
+	if marks > 0 {
+		if len(blocks) < marks || blocks[0].Type == "" {
+			return nil, errors.New("a PEM block in it is damaged")
 		}
-		cert, err := x509.ParseCertificate(element)
-		if err != nil {
-			continue
-		}
-		if cert.PublicKey == nil {
-			if cert.PublicKey = pssKey(cert.RawSubjectPublicKeyInfo); cert.PublicKey != nil {
-				cert.PublicKeyAlgorithm = x509.RSA
-			}
-		}
-		if RSABits(cert.PublicKey) <= maxRSABits && len(cert.RawSubject)+len(cert.RawIssuer) <= maxNameBytes {
-			all = append(all, cert)
-		}
+		return blocks, nil
 	}
-}
-
-// pssKey reads a key that is marked for RSA-PSS alone, which crypto/x509 leaves out.
-func pssKey(info cryptobyte.String) crypto.PublicKey {
-	var bits []byte
-	if info.ReadASN1(&info, asn1.SEQUENCE) && info.SkipASN1(asn1.SEQUENCE) && info.ReadASN1BitStringAsBytes(&bits) {
-		if key, err := x509.ParsePKCS1PublicKey(bits); err == nil {
-			return key
-		}
+	values, rest := Values(data)
+	switch {
+	case bytes.HasPrefix(data, []byte{0x30, 0x80}): // BER, which is one bundle
+		return blocks, nil
+	case !IsBinary(data) && (len(rest) > 0 || len(data) == 0 || data[0] != 0x30):
+		return nil, nil
+	case len(bytes.TrimSpace(rest)) > 0:
+		err = errors.New("it is cut short, or other bytes follow its DER")
 	}
-	return nil
-}
-
-// PublicKeys returns the bare public keys in PEM or DER data, passing over all else.
-func PublicKeys(data []byte) []crypto.PublicKey {
-	var all []crypto.PublicKey
-	for block := range Blocks(data) {
-		if key, err := x509.ParsePKIXPublicKey(block.Bytes); err == nil {
-			all = append(all, key)
-		} else if key, err := x509.ParsePKCS1PublicKey(block.Bytes); err == nil {
-			all = append(all, key)
-		}
+	for _, value := range values {
+		parts = append(parts, &pem.Block{Bytes: value})
 	}
-	return all
-}
-
-// RSABits returns the size of an RSA key, and 0 for any other key.
-func RSABits(key crypto.PublicKey) int {
-	if key, ok := key.(*rsa.PublicKey); ok {
-		return key.N.BitLen()
-	}
-	return 0
-}
-
-// SameKey reports whether a and b are one public key.
-func SameKey(a, b crypto.PublicKey) bool {
-	key, ok := a.(interface{ Equal(crypto.PublicKey) bool })
-	return ok && key.Equal(b)
-}
-
-// Fingerprint returns the SHA-256 of DER data as OpenSSL prints it.
-func Fingerprint(der []byte) string {
-	return strings.ReplaceAll(fmt.Sprintf("% X", sha256.Sum256(der)), " ", ":")
+	return parts, err
 }

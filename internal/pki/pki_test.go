@@ -72,10 +72,13 @@ func TestVersion1CRL(t *testing.T) {
 	kit.Run(t, dir, append(ca, "-revoke", signer.Cert)...)
 	kit.Run(t, dir, append(ca, "-gencrl", "-out", "crl")...)
 	kit.Contains(t, kit.Run(t, dir, "openssl", "crl", "-text", "-in", "crl"), "Version 1")
-	lists, err := CRLs([]byte(kit.Read(t, filepath.Join(dir, "crl"))))
+	parts, err := Parts([]byte(kit.Read(t, filepath.Join(dir, "crl"))))
 	kit.Check(t, err)
-	kit.Fails(t, lists[0].Check(signer.Certificate, root.Certificate), "revoked")
-	kit.Check(t, lists[0].Check(root.Issue(t, "other", kit.P256).Certificate, root.Certificate))
+	list, err := ParseCRL(parts[0].Bytes)
+	kit.Check(t, err)
+	_, revoked := list.Revoked(signer.Certificate)
+	_, otherRevoked := list.Revoked(root.Issue(t, "other", kit.P256).Certificate)
+	kit.Equal(t, "it revokes the signer alone", list.Covers(signer.Certificate) && list.SignedBy(root.Certificate) && revoked && !otherRevoked, true)
 }
 
 func FuzzLoad(f *testing.F) {
@@ -83,14 +86,20 @@ func FuzzLoad(f *testing.F) {
 	f.Add([]byte(kit.Read(f, signer.Cert) + kit.Read(f, signer.Key) + kit.Read(f, root.Revoke(f, signer))))
 	f.Add(signer.Certificate.Raw)
 	f.Fuzz(func(t *testing.T, data []byte) {
-		PublicKeys(data)
 		_, _ = PrivateKey(data, func() ([]byte, error) { return nil, errPassphrase })
-		lists, _ := CRLs(data)
+		var lists []*CRL
+		parts, _ := Parts(data)
+		for _, part := range parts {
+			PublicKey(part.Bytes)
+			if list, err := ParseCRL(part.Bytes); err == nil {
+				lists = append(lists, list)
+			}
+		}
 		for _, cert := range Certificates(data) {
 			kit.Equal(t, "found by its serial", len(NewIndex(cert).Find(BySerial(cert.RawIssuer, cert.SerialNumber))), 1)
 			kit.Equal(t, "known by its subject", Named(cert, cert.Subject.String()), true)
 			for _, list := range lists {
-				_ = list.Check(cert, cert)
+				_ = list.Covers(cert) && list.SignedBy(cert)
 			}
 		}
 	})

@@ -43,7 +43,7 @@ func Signatures(all []integrity.SignatureReport) string {
 		if i > 0 {
 			p.WriteString("\n")
 		}
-		p.line("", "%s signature over %s: %s", s.Covers, s.Path, s.State)
+		p.line("", "%s over %s: %s", s.Label(), s.Path, s.State)
 		p.details([][2]string{{"name", s.Name}, {"reason", s.Reason}})
 		p.signer(s.Signer)
 		for _, other := range s.Cosigners {
@@ -65,6 +65,7 @@ func (p *page) signer(s integrity.Signer) {
 		{"signer", s.Subject}, {"issuer", s.Issuer}, {"serial", s.Serial}, {"sha-256", s.Fingerprint},
 		{"not before", stamp(s.NotBefore, "")}, {"not after", stamp(s.NotAfter, "")},
 		{"signed", stamp(s.SigningTime, " (by the signer's own word)")}, {"chain", strings.Join(s.Chain, " <- ")},
+		{"anchor", s.Anchor}, {"timestamp", describeTimestamp(s.Timestamp)},
 	})
 }
 

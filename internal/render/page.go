@@ -59,7 +59,7 @@ func (p *page) line(label, format string, args ...any) {
 	p.WriteString(strings.TrimRight(label+body, " ") + "\n")
 }
 
-var flagAndValue = regexp.MustCompile(`--[a-z]+ ('[^']*'(\\''[^']*')*)?`)
+var flagAndValue = regexp.MustCompile(`--[a-z-]+ ('[^']*'(\\''[^']*')*)?`)
 
 func (p *page) field(name, format string, args ...any) {
 	p.line(fmt.Sprintf("  %-9s", name+":"), format, args...)

@@ -18,6 +18,9 @@ func Summary(r integrity.Report, info integrity.Info, style Style) string {
 	p.signers(r)
 	p.field("package", "%s", title(info))
 	p.field("files", "%s", tally(r.Files))
+	p.anchors(r)
+	p.basis(r)
+	p.evidence(r)
 	p.problems(r)
 	return p.String()
 }
@@ -28,12 +31,17 @@ func Mounted(r integrity.Report, info integrity.Info, dir string, style Style) s
 	fmt.Fprintf(&p, "%s: mounted at %s: %s\n", text.Escape(r.Package), text.Escape(dir), style.paintState(r.Status, standing(r)))
 	p.signers(r)
 	p.field("package", "%s", title(info))
+	voucher := "a trusted signature"
+	if r.Digest != "" {
+		voucher = "--digest"
+	}
 	p.field("serving", "%s", map[integrity.Requirement]string{
-		integrity.RequireTrusted: "files that a trusted signature covers, each checked when opened",
+		integrity.RequireTrusted: "files that " + voucher + " covers, each checked when opened",
 		integrity.RequireDigest:  "files that match their digests, each checked when opened",
 		integrity.RequireNone:    "every file that has not failed, covered or not",
 	}[r.Require])
 	p.field("report", "%s checks them all, and explains any refusal", "cat "+text.ShellWord(path.Join(dir, ".verify/summary")))
+	p.basis(r)
 	p.problems(r)
 	return p.String()
 }
@@ -44,10 +52,13 @@ func Line(r integrity.Report, style Style) string {
 	if refused := groups(r); cause == "" && !r.OK && len(refused) > 0 {
 		cause = refused[0].heading
 	}
-	if cause == "" {
-		return verdict(r, style) + "\n"
+	p := page{Style: style}
+	if p.WriteString(verdict(r, style)); cause != "" {
+		p.WriteString(": " + text.Escape(cause))
 	}
-	return verdict(r, style) + ": " + text.Escape(cause) + "\n"
+	p.WriteString("\n")
+	p.evidence(r)
+	return p.String()
 }
 
 func verdict(r integrity.Report, style Style) string {
@@ -90,24 +101,38 @@ func ownSignatures(r integrity.Report) []integrity.SignatureReport {
 
 func (p *page) signers(r integrity.Report) {
 	own := ownSignatures(r)
-	if len(own) == 0 {
+	switch {
+	case len(own) > 0:
+	case r.Digest != "":
+		p.field("signer", "none; the package is held to --digest")
+	default:
 		p.field("signer", "none; the package is not signed")
 	}
 	for _, s := range own {
-		what := s.Covers + " signature is " + string(s.State)
+		what := s.Label() + " is " + string(s.State)
 		switch {
 		case s.State == integrity.Trusted:
 			p.field("signer", "%s (%s)", name(s.Signer), what)
-		case s.State == integrity.Untrusted && r.Reason != "":
+		case s.State == integrity.Untrusted && isRefusedFor(r, s):
 			p.field("signer", "claims to be %s", name(s.Signer))
 		case s.State == integrity.Untrusted:
 			p.field("signer", "claims to be %s (%s: %s)", name(s.Signer), what, s.Reason)
-		case r.Reason != "":
+		case isRefusedFor(r, s):
 			p.field("signer", "unknown")
 		default:
 			p.field("signer", "unknown (%s: %s)", what, s.Reason)
 		}
+		for _, other := range s.Cosigners {
+			if other.State == integrity.Trusted {
+				p.field("signer", "%s (%s is trusted)", name(other.Signer), s.Label())
+			}
+		}
 	}
+}
+
+// isRefusedFor reports whether the reason for a refusal says all about this signature already.
+func isRefusedFor(r integrity.Report, s integrity.SignatureReport) bool {
+	return strings.Contains(r.Reason, s.Label()) && strings.HasSuffix(r.Reason, s.Reason)
 }
 
 func name(s integrity.Signer) string {

@@ -3,13 +3,17 @@ package trust
 import (
 	"crypto/x509"
 	"errors"
-	"slices"
+	"fmt"
+	"strconv"
+	"strings"
 	"time"
 
-	"github.com/csarfs/csarfs/internal/claim"
-	"github.com/csarfs/csarfs/internal/pki"
+	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/text"
 )
+
+// This file words reasons and hints. It decides nothing, and never gives the
+// present time, so that reports stay the same.
 
 // HintTrust is for a user who has given no root.
 const HintTrust = "get the maker's root certificate by a route you trust, and add --trust ROOT.pem"
@@ -20,59 +24,60 @@ const (
 	hintResign    = "ask the package's maker to sign it again with a sound certificate"
 )
 
-func hintSigner(cert *x509.Certificate) string {
-	return "if that is the signer you expect, use --signer " + text.ShellWord(cert.Subject.String())
-}
-
-// explainChain words crypto/x509's errors without the present time, so that
-// reports stay the same. It decides nothing.
-func explainChain(who claim.Identity, options x509.VerifyOptions, err error) error {
-	offered := append(slices.Clone(who.Intermediates), who.Certificate)
-	signedWith := func(algorithms ...x509.SignatureAlgorithm) bool {
-		return slices.ContainsFunc(offered, func(c *x509.Certificate) bool {
-			return !pki.SelfIssued(c) && slices.Contains(algorithms, c.SignatureAlgorithm)
-		})
-	}
-	invalid, ok := errors.AsType[x509.CertificateInvalidError](err)
-	switch {
-	case ok && invalid.Reason == x509.Expired && options.CurrentTime.Before(invalid.Cert.NotBefore):
-		return distrust("check this machine's clock, and any --at", "the certificate of %q is not valid until %s", invalid.Cert.Subject, day(invalid.Cert.NotBefore))
-	case ok && invalid.Reason == x509.Expired:
-		return explainExpiry(who.Certificate, invalid.Cert, options)
-	case ok && invalid.Reason == x509.IncompatibleUsage:
-		return distrust(hintResign, "the certificate's extended key usage does not allow signing packages")
-	case !errors.As(err, new(x509.UnknownAuthorityError)):
-		return distrust(hintResign, "the signer's chain is not valid: %w", err)
-	case signedWith(x509.SHA1WithRSA, x509.ECDSAWithSHA1):
-		return distrust(hintPin, "the signer's chain is signed with SHA-1, which proves nothing")
-	case signedWith(x509.UnknownSignatureAlgorithm):
-		return distrust(hintPin, "the signer's chain is signed in an unsupported way, such as SHA-224, or RSA-PSS with a salt longer than the hash")
-	}
-	return distrust(hintOtherRoot, "the signer does not chain to --trust; its issuer is %q", who.Certificate.Issuer)
-}
-
-// explainExpiry goes back in time to see whether --at would help. A stranger's
-// old certificate must not read like the maker's.
-func explainExpiry(signer, expired *x509.Certificate, options x509.VerifyOptions) error {
-	const format, longestChain = "the certificate of %q expired on %s", 8
-	last := expired
-	for range longestChain {
-		options.CurrentTime = last.NotAfter
-		_, err := signer.Verify(options)
-		invalid, _ := errors.AsType[x509.CertificateInvalidError](err)
-		if err == nil {
-			hint := "if you know that you had the package by then, add --at " + last.NotAfter.UTC().Format(time.RFC3339)
-			return distrust(hint, format, last.Subject, day(last.NotAfter))
-		}
-		if errors.As(err, new(x509.UnknownAuthorityError)) {
-			return distrust(hintOtherRoot, format+", and the signer does not chain to --trust", expired.Subject, day(expired.NotAfter))
-		}
-		if invalid.Cert == nil || !invalid.Cert.NotAfter.Before(last.NotAfter) {
-			break
-		}
-		last = invalid.Cert
-	}
-	return distrust(hintResign, format, expired.Subject, day(expired.NotAfter))
+func distrust(hint, format string, args ...any) error {
+	return fault.Failed.Errorf(hint, format, args...)
 }
 
 func day(t time.Time) string { return t.UTC().Format(time.DateOnly) }
+
+// explain is for a search that found no chain. A stranger's old certificate must not read like the maker's.
+func (s *search) explain(signer *x509.Certificate, at time.Time) error {
+	why := fmt.Sprintf("the signer does not chain to %s; its issuer is %q", s.given.flag, signer.Issuer)
+	if at.After(signer.NotAfter) {
+		why = fmt.Sprintf("the certificate of %q expired on %s, and %s", signer.Subject, day(signer.NotAfter), why)
+	}
+	switch {
+	case errors.As(s.obstacle, new(unsupported)):
+		return distrust(hintPin, "the signer's chain cannot be checked: %w", s.obstacle)
+	case s.obstacle != nil:
+		return distrust(hintResign, "%s, and %w", why, s.obstacle)
+	}
+	return distrust(hintOtherRoot, "%s", why)
+}
+
+func (o *outOfDate) explain() error {
+	if !o.at.After(o.first.NotAfter) {
+		return distrust("check this machine's clock, and any --at", "the certificate of %q is not valid until %s", o.last.Subject, o.last.NotBefore.UTC().Format(time.RFC3339))
+	}
+	hint := "if you know that you had the package by then, add --at " + o.first.NotAfter.UTC().Format(time.RFC3339)
+	if o.last.NotBefore.After(o.first.NotAfter) {
+		hint = hintResign // there is no time at which the whole chain held
+	}
+	return distrust(hint, "the certificate of %q expired on %s", o.first.Subject, day(o.first.NotAfter))
+}
+
+// despiteTimestamp is for an expired signer whose timestamp is bad, or was not looked at.
+func despiteTimestamp(expired, bad error) error {
+	if bad != nil {
+		return distrust("give --tsa-trust the root certificate of the authority that made the timestamp, or ask the package's maker to sign it again",
+			"%w, and its timestamp is no good: %w", expired, bad)
+	}
+	_, hint := fault.Explain(expired)
+	return distrust("the signature has a timestamp: get its authority's root certificate by a route you trust, and add --tsa-trust ROOT.pem; or "+hint, "%w", expired)
+}
+
+func atTimestamp(err error, at time.Time) error {
+	_, hint := fault.Explain(err)
+	if strings.Contains(hint, "--at") {
+		hint = hintResign
+	}
+	return distrust(hint, "%w (judged at its timestamp, %s)", err, at.UTC().Format(time.RFC3339))
+}
+
+func explainName(own string, wanted []string) error {
+	quoted := make([]string, len(wanted))
+	for i, name := range wanted {
+		quoted[i] = strconv.Quote(name)
+	}
+	return distrust("if that is the signer you expect, use --signer "+text.ShellWord(own), "the signer is %q, not %s", own, strings.Join(quoted, " or "))
+}

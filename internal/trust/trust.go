@@ -3,123 +3,164 @@
 package trust
 
 import (
+	"cmp"
 	"crypto"
 	"crypto/x509"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/csarfs/csarfs/internal/claim"
-	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/pki"
 )
 
-const minRSABits = 2048
-
 // Options are the part of integrity.Policy that is about signers.
 type Options struct {
-	Trust, CRLs []string
-	Signer      string
-	At          time.Time
-	AllowSHA1   bool
+	Trust, TSATrust, CRLs, Signers []string
+	At                             time.Time
+	AllowSHA1                      bool
 }
 
-// A Judge decides whether a signer is trusted. It never looks at the system's
-// roots, at a package's own, or at the time a signer says it signed.
+// A Judge never looks at the system's roots, at a package's own, or at the time a signer says it signed.
 type Judge struct {
 	Options
-	given *pki.Index     // all that the user named
-	roots *x509.CertPool // those of them that may issue certificates
-	crls  []*pki.CRL
+	given, clocks store
+	lists         []*list
+	warnings      []string
+	checkedAChain atomic.Bool
 }
 
-func distrust(hint, format string, args ...any) error {
-	return fault.Failed.Errorf(hint, format, args...)
+// NewJudge reads the files that the options name.
+func NewJudge(options Options) (*Judge, error) {
+	given, err := load("--trust", options.Trust)
+	if err != nil {
+		return nil, err
+	}
+	clocks, err := load("--tsa-trust", options.TSATrust)
+	if err != nil {
+		return nil, err
+	}
+	lists, err := loadLists(options.CRLs)
+	return &Judge{
+		Options: options, given: given.store, clocks: clocks.store,
+		lists: slices.Concat(lists, given.lists, clocks.lists), warnings: slices.Concat(given.warnings, clocks.warnings),
+	}, err
 }
 
 // Given returns the certificates and keys that the user named.
-func (j *Judge) Given() *pki.Index { return j.given }
+func (j *Judge) Given() *pki.Index { return j.given.Index }
 
-// Chain returns the chain that makes a signer trusted, or why there is none.
-func (j *Judge) Chain(who claim.Identity, hash crypto.Hash) ([]*x509.Certificate, error) {
-	chains, err := j.chains(who)
-	if err != nil {
-		return nil, err
-	}
-	if err := j.checkSigner(who, hash); err != nil {
-		return nil, err
-	}
-	for _, chain := range chains {
-		if err = j.checkChain(chain); err == nil {
-			return chain, nil
-		}
-	}
-	return nil, err
+// A Verdict is what a signer's trust rests on.
+type Verdict struct {
+	Chain     []*x509.Certificate // from the signer up to the anchor; empty for a key
+	Names     []string            // those of Options.Signers that the signer has
+	Timestamp *Timestamp          // set if the signer was judged at its time
+	// BadTimestamp says why one was not used. It is set for a signer that is not trusted, too.
+	BadTimestamp error
 }
 
-// chains returns the ways from a signer to what the user trusts. A bare key has an empty one.
-func (j *Judge) chains(who claim.Identity) ([][]*x509.Certificate, error) {
+// Judge returns an error, with a hint, unless whoever signed a digest by this hash is trusted.
+func (j *Judge) Judge(who claim.Identity, hash crypto.Hash) (v Verdict, err error) {
 	if len(j.Trust) == 0 {
-		return nil, distrust(HintTrust, "no --trust was given, so anyone could have made this signature")
+		return v, distrust(HintTrust, "no --trust was given, so anyone could have made this signature")
 	}
-	cert := who.Certificate
-	if cert == nil {
+	stamps, bad := j.timestamps(who)
+	if len(stamps) == 0 {
+		v.BadTimestamp = bad
+		v.Chain, err = j.standing(who, j.At, len(who.Stamps) > 0, bad)
+	}
+	for i := 0; i < len(stamps) && (i == 0 || err != nil); i++ {
+		v.Timestamp = &stamps[i]
+		if v.Chain, err = j.standing(who, stamps[i].Time, false, nil); err != nil {
+			err = atTimestamp(err, stamps[i].Time)
+		}
+	}
+	if err == nil {
+		v.Names, err = j.names(who)
+	}
+	return v, cmp.Or(err, j.checkHash(hash))
+}
+
+// standing judges a signer at one time. stamped and bad are only for the words of an error.
+func (j *Judge) standing(who claim.Identity, at time.Time, stamped bool, bad error) ([]*x509.Certificate, error) {
+	switch {
+	case who.PGP != nil:
+		if err := j.checkHash(who.PGP.Hash()); err != nil {
+			return nil, err
+		}
+		if err := who.PGP.Check(at); err != nil {
+			return nil, distrust("get the signer's present key by a route you trust, and give it to --trust", "%w", err)
+		}
+		return nil, nil
+	case who.Certificate == nil:
 		if !slices.ContainsFunc(j.given.Keys, func(key crypto.PublicKey) bool { return pki.SameKey(key, who.Key) }) {
 			return nil, distrust(hintOtherRoot, "the signer's key is not in --trust")
 		}
-		return [][]*x509.Certificate{nil}, nil
+		return nil, checkStrength(who.Key)
 	}
-	options := x509.VerifyOptions{Roots: j.roots, Intermediates: x509.NewCertPool(), CurrentTime: j.At, KeyUsages: who.Usages}
-	if j.given.Has(cert) {
-		options.Roots = x509.NewCertPool()
-		options.Roots.AddCert(cert)
+	certs, expired, err := j.chain(j.given, who, at)
+	if expired && stamped {
+		err = despiteTimestamp(err, bad)
 	}
-	for _, intermediate := range who.Intermediates {
-		options.Intermediates.AddCert(intermediate)
-	}
-	chains, err := cert.Verify(options)
-	if err != nil {
-		return nil, explainChain(who, options, err)
-	}
-	return chains, nil
+	return certs, err
 }
 
-func (j *Judge) checkSigner(who claim.Identity, hash crypto.Hash) error {
-	cert := who.Certificate
-	const signing = x509.KeyUsageDigitalSignature | x509.KeyUsageContentCommitment
-	switch {
-	case j.Signer != "" && cert == nil:
-		return distrust("leave out --signer, or give --trust a certificate", "a bare key has no name to compare with --signer")
-	case j.Signer != "" && !pki.Named(cert, j.Signer):
-		return distrust(hintSigner(cert), "the signer is %q, not %q", cert.Subject, j.Signer)
-	case cert != nil && cert.KeyUsage != 0 && cert.KeyUsage&signing == 0:
-		return distrust(hintResign, "the certificate's key usage does not allow signing")
-	case claim.Weak(hash) && (hash != crypto.SHA1 || !j.AllowSHA1):
+// chain returns a good one. It reads the rest of the package for issuers only if those at hand will not do.
+func (j *Judge) chain(given store, who claim.Identity, at time.Time) (certs []*x509.Certificate, expired bool, err error) {
+	certs, expired, err = j.chainAmong(given, who, at, who.Offered...)
+	if err != nil && who.Elsewhere != nil && len(who.Elsewhere().Certificates) > 0 {
+		return j.chainAmong(given, who, at, append(slices.Clip(who.Offered), who.Elsewhere())...)
+	}
+	return certs, expired, err
+}
+
+func (j *Judge) chainAmong(given store, who claim.Identity, at time.Time, offered ...*pki.Index) (certs []*x509.Certificate, expired bool, err error) {
+	s := search{given: given, offered: offered}
+	if s.extend(chain{certs: []*x509.Certificate{who.Certificate}}); len(s.chains) == 0 {
+		return nil, false, s.explain(who.Certificate, at)
+	}
+	var latest *outOfDate
+	for _, c := range s.chains {
+		if bad := cmp.Or(j.checkRevocation(c, given), given.validate(c, who.Usages)); bad != nil {
+			err = cmp.Or(err, bad)
+			continue
+		}
+		dates := checkDates(c, at)
+		if dates == nil {
+			return c.certs, false, nil
+		}
+		if latest == nil || dates.first.NotAfter.After(latest.first.NotAfter) {
+			latest = dates
+		}
+	}
+	if err != nil {
+		return nil, false, err
+	}
+	return nil, at.After(latest.first.NotAfter), latest.explain()
+}
+
+func (j *Judge) checkHash(hash crypto.Hash) error {
+	if claim.Weak(hash) && (hash != crypto.SHA1 || !j.AllowSHA1) {
 		return distrust("if you accept that, add --allow-sha1", "it is over a %v digest, which is weak", hash)
 	}
-	return checkStrength(who.Key)
-}
-
-func checkStrength(key crypto.PublicKey) error {
-	if bits := pki.RSABits(key); 0 < bits && bits < minRSABits {
-		return distrust(hintResign, "it rests on an RSA key of %d bits, which is weak", bits)
-	}
 	return nil
 }
 
-func (j *Judge) checkChain(chain []*x509.Certificate) error {
-	for i, cert := range chain {
-		if err := checkStrength(cert.PublicKey); err != nil {
-			return err
-		}
-		var issuer *x509.Certificate
-		if i+1 < len(chain) {
-			issuer = chain[i+1]
-		}
-		for _, crl := range j.crls {
-			if err := crl.Check(cert, issuer); err != nil {
-				return distrust(hintResign, "%w", err)
-			}
-		}
+// names returns those of the wanted names that a signer has, which must be some.
+func (j *Judge) names(who claim.Identity) ([]string, error) {
+	named, own := func(name string) bool { return pki.Named(who.Certificate, name) }, ""
+	switch {
+	case len(j.Signers) == 0:
+		return nil, nil
+	case who.PGP != nil:
+		named, own = who.PGP.Named, who.PGP.Name()
+	case who.Certificate == nil:
+		return nil, distrust("leave out --signer, or give --trust a certificate", "a bare key has no name to compare with --signer")
+	default:
+		own = who.Certificate.Subject.String()
 	}
-	return nil
+	if has := slices.DeleteFunc(slices.Clone(j.Signers), func(name string) bool { return !named(name) }); len(has) > 0 {
+		return has, nil
+	}
+	return nil, explainName(own, j.Signers)
 }

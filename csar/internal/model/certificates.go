@@ -16,7 +16,8 @@ import (
 // trust, so these files are read as they are, and only when a signature needs them.
 type Certificates struct {
 	Files []*archive.Member
-	all   func() *pki.Index
+	// Index reads them all, once.
+	Index func() *pki.Index
 }
 
 // NewCertificates returns what these files hold.
@@ -65,7 +66,7 @@ func (c *Certificates) Signers(signature []byte, own ...*archive.Member) ([]clai
 			beside.Add(readCertificates(m)...)
 		}
 	}
-	return parsed.Signers(beside, c.all), nil
+	return parsed.Signers(beside, c.Index), nil
 }
 
 // CheckSignatureSizes returns an error if a signature or certificate file is past its limit.

@@ -21,10 +21,10 @@ import (
 // externals returns the artifacts that may be looked for outside the archive. Neither
 // a manifest that is known to be forged nor unsigned text beside a view gets to choose requests.
 func (a *assembly) externals(builder *integrity.Builder, t texts) []*claim.File {
-	if t.signature != nil && t.signature.Invalid != "" && builder.Require() != integrity.RequireNone {
+	if t.signature != nil && t.signature.Invalid != "" && builder.Policy().Require != integrity.RequireNone {
 		return nil
 	}
-	signedOnly := a.view != nil && builder.Require() == integrity.RequireTrusted
+	signedOnly := a.view != nil && builder.Policy().Require == integrity.RequireTrusted
 	return slices.DeleteFunc(slices.Clone(a.files), func(f *claim.File) bool { return f.URI == "" || signedOnly && !f.Named })
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fetch"
+	"github.com/csarfs/csarfs/internal/outside"
 	"github.com/csarfs/csarfs/internal/pki"
 	"github.com/csarfs/csarfs/internal/source"
 )
@@ -28,7 +29,15 @@ type Options struct {
 // the rest. The package that it returns closes open, to which it may add.
 func Open(builder *integrity.Builder, name string, file source.File, open *source.Closers, options Options) (*integrity.Package, error) {
 	// List the members, and judge the signatures around them.
-	members, err := listMembers(builder, file, options.Progress)
+	whole, err := outside.Seal(builder, name, file, options.Progress)
+	if err != nil {
+		return nil, err
+	}
+	contents := claim.Contents{Package: name, ModTime: file.ModTime(), Closer: open, Beside: sync.OnceValue(func() string { return outside.SignatureBeside(name) })}
+	if whole.Wrong {
+		return builder.Build(contents)
+	}
+	members, err := listMembers(builder, whole, file.Size(), options.Progress)
 	if err != nil {
 		return nil, err
 	}
@@ -56,15 +65,15 @@ func Open(builder *integrity.Builder, name string, file source.File, open *sourc
 	if err := files.attach(rest, texts); err != nil {
 		return nil, err
 	}
-	requireTrusted := builder.Require() == integrity.RequireTrusted
+	requireTrusted := builder.Policy().Require == integrity.RequireTrusted
 	if err := obtainExternal(files.externals(builder, texts), options, open); err != nil {
 		return nil, err
 	}
 	plain := files.addPlainSiblings(options.Key)
 
-	contents := claim.Contents{Package: name, ModTime: file.ModTime(), Closer: open, Signatures: members.cover, Files: files.files}
+	contents.Files, contents.Signatures = files.files, slices.Concat(whole.Signatures, members.signatures())
 	if texts.signature != nil {
-		contents.Signatures = append(slices.Clip(contents.Signatures), texts.signature.Signature)
+		contents.Signatures = append(contents.Signatures, texts.signature.Signature)
 	}
 	contents.Witnesses, contents.Notes = files.witnesses(), slices.Concat(rest.notes(), files.notes, texts.files.LitterNote())
 	contents.Folders, contents.UnnamedFolders = splitFolders(texts.files.Folders, rest.Reading, members.trusted)

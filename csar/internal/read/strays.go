@@ -27,25 +27,25 @@ func (m members) strays(builder *integrity.Builder) []claim.Stray {
 	if m.files.Archive.Hidden || w != nil && w.Files.Archive.Hidden {
 		all = append(all, hiddenMember)
 	}
-	wary := builder.Require() == integrity.RequireTrusted
+	wary := builder.Policy().Require == integrity.RequireTrusted
 	if wary && !m.trusted {
 		all = append(all, disguised(m.files.Archive)...)
 	}
 	if w == nil {
 		return all
 	}
-	if wary {
+	if wary = wary && !m.outermost; wary {
 		all = append(all, disguised(w.Files.Archive)...)
 	}
 	var used []*x509.Certificate
-	for _, s := range m.cover {
+	for _, s := range m.signatures() {
 		used = append(used, builder.Used(s)...)
 	}
 	for _, name := range w.Files.Paths {
 		var err error
 		switch member := w.Files.Member(name); {
 		case name == w.Inner:
-		case slices.ContainsFunc(m.cover, func(s *claim.Signature) bool { return s.Name == name }):
+		case slices.ContainsFunc(m.signatures(), func(s *claim.Signature) bool { return s.Name == name }):
 			if wary && !holdsOnly(member, func(data []byte) bool { return cms.IsBare(data) || cms.IsSMIME(data) }) {
 				err = errors.New("it holds more than a signature")
 			}

@@ -14,21 +14,51 @@ import (
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
-	"github.com/csarfs/csarfs/internal/source"
+	"github.com/csarfs/csarfs/internal/outside"
 )
 
 // members are a package's files: the inner archive's, if it is in a wrapper.
 // Those are read through the seal, so they are the bytes that were signed.
 type members struct {
 	files   *model.Listing
-	wrapper *model.Wrapper     // nil if there is none
-	cover   []*claim.Signature // the signatures over all of them
-	trusted bool               // one of those is
+	wrapper *model.Wrapper // nil if there is none
+	// cover is over all of them: the wrapper's signatures, and what came beside the package.
+	cover     []*claim.Signature
+	trusted   bool // some of that is
+	outermost bool // so is some of it that is over the wrapper too
 }
 
-func listMembers(builder *integrity.Builder, file source.File, progress claim.Progress) (members, error) {
+func listMembers(builder *integrity.Builder, whole *outside.Whole, size int64, progress claim.Progress) (m members, err error) {
+	if m, err = listUnwrapped(builder, whole, size, progress); err != nil {
+		return m, err
+	}
+	certificates := m.files.Members(m.files.Where(names.IsCertificate)...)
+	if err := whole.Reconsider(model.NewCertificates(certificates...).Index); err != nil {
+		return m, err
+	}
+	m.cover = slices.Concat(whole.Cover, m.signatures())
+	m.trusted, m.outermost = isTrusted(builder, m.cover), isTrusted(builder, whole.Cover)
+	if m.wrapper == nil || m.trusted { // then its size is its signer's choice
+		return m, nil
+	}
+	return m, limit.Inflated(size).Check(m.files.Archive.Size())
+}
+
+func isTrusted(builder *integrity.Builder, signatures []*claim.Signature) bool {
+	return slices.ContainsFunc(signatures, func(s *claim.Signature) bool { return builder.Judged(s).State == integrity.Trusted })
+}
+
+// signatures returns the wrapper's.
+func (m members) signatures() (all []*claim.Signature) {
+	for i := 0; m.wrapper != nil && i < len(m.wrapper.Signatures); i++ {
+		all = append(all, m.wrapper.Signatures[i].Signature)
+	}
+	return all
+}
+
+func listUnwrapped(builder *integrity.Builder, file io.ReaderAt, size int64, progress claim.Progress) (members, error) {
 	cache := new(archive.Cache)
-	a, err := archive.ReadZip(file, file.Size(), cache)
+	a, err := archive.ReadZip(file, size, cache)
 	if err != nil {
 		return members{}, err
 	}
@@ -47,10 +77,7 @@ func listMembers(builder *integrity.Builder, file source.File, progress claim.Pr
 	if _, again := findWrapper(m.files); again {
 		return m, fmt.Errorf("%s is a wrapper too: %w", w.inner, limit.Wrappers.Check(2))
 	}
-	if m.trusted {
-		return m, nil // its size is its signer's choice
-	}
-	return m, limit.Inflated(file.Size()).Check(m.files.Archive.Size())
+	return m, nil
 }
 
 // A wrapping is the part that each file of a wrapper plays.
@@ -123,51 +150,47 @@ type unwrapper struct {
 
 func (u unwrapper) unwrap() (members, error) {
 	inner, certificates := u.files.Member(u.inner), u.files.Members(u.certificates...)
-	among := func(files ...*archive.Member) func(*archive.Member) ([]claim.Signer, error) {
-		all := model.NewCertificates(files...)
-		return func(signature *archive.Member) ([]claim.Signer, error) { return all.SignersIn(signature) }
-	}
-	m, err := u.seal(inner, among(certificates...))
-	if fault.IsDamage(err) && len(u.signatures) > 0 {
+	beside := model.NewCertificates(certificates...)
+	signatures, files, err := u.seal(inner, func(signature *archive.Member) ([]claim.Signer, error) { return beside.SignersIn(signature) })
+	if damage := err; fault.IsDamage(damage) && len(u.signatures) > 0 {
 		// If only its CRC is wrong, there is still a package to report on.
-		invalid := func(*archive.Member) ([]claim.Signer, error) { return nil, fault.Damagef("%s: %w", u.inner, err) }
-		if m, again := u.seal(claim.WithoutChecksum(inner), invalid); again == nil {
-			return m, nil
+		invalid := func(*archive.Member) ([]claim.Signer, error) { return nil, fault.Damagef("%s: %w", u.inner, damage) }
+		if signatures, files, err = u.seal(claim.WithoutChecksum(inner), invalid); err != nil {
+			err = damage
 		}
 	}
 	if err != nil {
-		return m, err
+		return members{}, err
 	}
-	lacking := slices.ContainsFunc(m.cover, func(s *claim.Signature) bool { return u.builder.Judged(s).State == integrity.Unverifiable })
-	if inside := m.files.Members(m.files.Where(names.IsCertificate)...); lacking && len(inside) > 0 {
-		return u.seal(inner, among(slices.Concat(certificates, inside)...))
+	w := &model.Wrapper{Files: u.files, Inner: u.inner, Certificates: u.certificates}
+	all := model.NewCertificates(slices.Concat(certificates, files.Members(files.Where(names.IsCertificate)...))...)
+	for _, s := range signatures {
+		if len(all.Files) > len(certificates) {
+			err = cmp.Or(err, u.builder.Reconsider(s, func() ([]claim.Signer, error) { return all.SignersIn(u.files.Member(s.Name)) }))
+		}
+		w.Signatures = append(w.Signatures, judged(u.builder, s))
 	}
-	return m, nil
+	return members{files: files, wrapper: w}, err
 }
 
 // seal judges the wrapper's signatures over src, and lists src.
-func (u unwrapper) seal(src claim.Source, signersIn func(*archive.Member) ([]claim.Signer, error)) (members, error) {
-	m := members{wrapper: &model.Wrapper{Files: u.files, Inner: u.inner, Certificates: u.certificates}}
+func (u unwrapper) seal(src claim.Source, signersIn func(*archive.Member) ([]claim.Signer, error)) ([]*claim.Signature, *model.Listing, error) {
+	var signatures []*claim.Signature
 	for _, name := range u.signatures {
 		parse := func() ([]claim.Signer, error) { return signersIn(u.files.Member(name)) }
-		m.cover = append(m.cover, &claim.Signature{Covers: claim.Wrapper, Path: u.inner, Name: name, Parse: parse})
+		signatures = append(signatures, &claim.Signature{Covers: claim.Wrapper, Path: u.inner, Name: name, Parse: parse})
 	}
 	add, end := u.progress("checking "+u.inner, src.Size())
-	sealed, err := u.builder.Seal(src, add, m.cover...)
+	sealed, err := u.builder.Seal(src, add, signatures...)
 	end()
 	if err != nil {
-		return m, err
-	}
-	for _, s := range m.cover {
-		m.wrapper.Signatures = append(m.wrapper.Signatures, judged(u.builder, s))
-		m.trusted = m.trusted || u.builder.Judged(s).State == integrity.Trusted
+		return nil, nil, err
 	}
 	a, err := archive.ReadZip(archive.Buffered(sealed, src.Size()), src.Size(), u.cache)
 	if err != nil {
-		return m, err
+		return nil, nil, err
 	}
-	m.files = model.List(a)
-	return m, nil
+	return signatures, model.List(a), nil
 }
 
 func judged(builder *integrity.Builder, s *claim.Signature) *model.Judged {

@@ -16,7 +16,7 @@ import (
 
 // Zip returns all that the package in a file says of itself. It trusts nobody.
 func Zip(name string, file source.File) (*model.Package, error) {
-	m, err := listMembers(trustingNobody(), file, claim.Silent)
+	m, err := listUnwrapped(trustingNobody(), file, file.Size(), claim.Silent)
 	if err != nil {
 		return nil, err
 	}

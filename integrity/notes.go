@@ -1,0 +1,44 @@
+package integrity
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+// notes adds to the format's what the user should know of untied files.
+func (p *Package) notes() []string {
+	first, count := "", 0
+	for _, f := range p.files {
+		if f.untied && f.void == "" && f.claim.Source != nil {
+			first, count = cmp.Or(first, f.path), count+1
+		}
+	}
+	if count == 0 {
+		return p.contents.Notes
+	}
+	return append(slices.Clip(p.contents.Notes), fmt.Sprintf(
+		"%s with a signature and no digest, such as %s, could be swapped for any other by a trusted signer; --strict refuses that", text.Count(count, "file"), first))
+}
+
+// timestampNote names the first timestamp that was no good, on a signature that is trusted without it.
+func (p *Package) timestampNote(verdicts []*verdict) []string {
+	var all []judged
+	for _, s := range p.contents.Signatures {
+		all = append(all, p.sealed[s])
+	}
+	for i := 0; i < len(verdicts) && len(p.policy.TSATrust) > 0; i++ {
+		if verdicts[i] != nil {
+			all = append(all, verdicts[i].signatures...)
+		}
+	}
+	if i := slices.IndexFunc(all, func(s judged) bool { return s.badTimestamp != nil }); i >= 0 {
+		return []string{fmt.Sprintf("the timestamp on the %s over %s is no good, and was not used: %v", all[i].Label(), all[i].Path, all[i].badTimestamp)}
+	}
+	return nil
+}
+
+// Warnings says which parts of the policy's files have so far done less than they seem to.
+func (p *Package) Warnings() []string { return p.trust.Warnings() }

@@ -1,0 +1,295 @@
+package integrity
+
+import (
+	"crypto/rand"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/asn1"
+	"encoding/pem"
+	"fmt"
+	"math/big"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	kit "github.com/csarfs/csarfs/internal/testkit"
+)
+
+// byOpenSSL issues a certificate with openssl req, which signs it itself if by is nil.
+func byOpenSSL(t *testing.T, by *kit.Party, subject, options string) *kit.Party {
+	dir := t.TempDir()
+	command := append(strings.Fields("openssl req -x509 -config /dev/null -nodes -keyout key -out cert "+options), "-subj", subject)
+	if !strings.Contains(options, "-newkey") {
+		command = append(command, "-newkey", "ec", "-pkeyopt", kit.P256[1])
+	}
+	if by != nil {
+		command = append(command, "-CA", by.Cert, "-CAkey", by.Key)
+	}
+	kit.Run(t, dir, command...)
+	return &kit.Party{Key: filepath.Join(dir, "key"), Cert: filepath.Join(dir, "cert")}
+}
+
+const isCA = " -addext basicConstraints=critical,CA:TRUE "
+
+type trustCase struct {
+	name      string
+	policy    Policy
+	signature string
+	reason    string // empty for trusted
+}
+
+func runTrustCases(t *testing.T, cases []trustCase) {
+	for _, c := range cases {
+		t.Run(c.name, func(t *testing.T) {
+			got := judgedUnder(t, c.policy, c.signature)
+			if want := map[bool]State{true: Trusted, false: Untrusted}[c.reason == ""]; got.State != want || (got.Hint == "") != (want == Trusted) {
+				t.Errorf("%s, want %s: %s (hint %q)", got.State, want, got.Reason, got.Hint)
+			}
+			kit.Contains(t, got.Reason+"\n"+got.Hint, c.reason)
+		})
+	}
+}
+
+func trusting(parties ...*kit.Party) (p Policy) {
+	for _, party := range parties {
+		p.Trust = append(p.Trust, party.Cert)
+	}
+	return p
+}
+
+func (p Policy) with(edit func(*Policy)) Policy {
+	edit(&p)
+	return p
+}
+
+func signedBy(t *testing.T, signer *kit.Party, issuers ...*kit.Party) string {
+	if len(issuers) == 0 {
+		return signer.Sign(t, "text")
+	}
+	var bundle string
+	for _, issuer := range issuers {
+		bundle += kit.Read(t, issuer.Cert)
+	}
+	return signer.Sign(t, "text", "-certfile", kit.Write(t, "issuers", bundle))
+}
+
+func TestAnchors(t *testing.T) {
+	root, oldRoot := kit.NewRoot(t, "root"), (*kit.Party)(nil).Issue(t, "root", kit.P256, kit.AsCA, kit.Expired)
+	middle, oldMiddle := root.Issue(t, "middle", kit.P256, kit.AsCA), root.Issue(t, "middle", kit.P256, kit.AsCA, kit.Expired)
+	signer, other := middle.Issue(t, "signer", kit.P256), kit.NewRoot(t, "other")
+	crossed, crossedBack := other.Issue(t, "root", kit.P256, kit.AsCA), root.Issue(t, "other", kit.P256, kit.AsCA)
+	revoked := func(p Policy) Policy { return p.with(func(p *Policy) { p.CRLs = []string{root.Revoke(t, middle)} }) }
+	set := func(party *kit.Party, options ...string) *kit.Party {
+		return &kit.Party{Cert: kit.Write(t, "set.pem", kit.Run(t, "", append([]string{"openssl", "x509", "-in", party.Cert}, options...)...))}
+	}
+	crowd := []*kit.Party{}
+	for range 20 {
+		crowd = append(crowd, byOpenSSL(t, nil, "/O=Example/CN=root", isCA))
+	}
+	alone, whole := signedBy(t, signer), signedBy(t, signer, middle)
+	runTrustCases(t, []trustCase{
+		{"an intermediate alone", trusting(middle), alone, ""},
+		{"a whole chain", trusting(signer, middle, root), alone, ""},
+		{"a root and its renewal", trusting(middle, oldRoot, root), alone, ""},
+		{"an intermediate and its renewal", trusting(root), signedBy(t, signer, oldMiddle, middle), ""},
+		{"roots that certify each other", trusting(crossed, crossedBack), whole, ""},
+		{"a root among many namesakes", trusting(append(crowd, root)...), whole, ""},
+		{"a signer named as its CA", trusting(root), signedBy(t, middle.Issue(t, "middle", kit.P384), middle), ""},
+		{"set for signing", trusting(set(root, "-addtrust", "emailProtection", "-addreject", "serverAuth")), whole, ""},
+
+		{"its root has expired", trusting(middle, oldRoot), alone, "expired"},
+		{"its root has revoked it", revoked(trusting(middle, root)), alone, "revoked"},
+		{"and the signer is pinned", revoked(trusting(signer, middle, root)), alone, "revoked"},
+		{"a root among many still counts", trusting(append(crowd, oldRoot, middle)...), alone, "expired"},
+		{"set for servers", trusting(set(root, "-addtrust", "serverAuth")), whole, "trust settings"},
+		{"rejected", trusting(root, set(root, "-addreject", "emailProtection")), whole, "trust settings"},
+		{"rejected under another certificate", trusting(root, set(oldMiddle, "-addreject", "anyExtendedKeyUsage")), whole, "trust settings"},
+	})
+	kit.Equal(t, "anchor", "sha256 Fingerprint="+judgedUnder(t, trusting(middle, root), alone).Signer.Anchor+"\n",
+		kit.Run(t, "", "openssl", "x509", "-in", root.Cert, "-noout", "-fingerprint", "-sha256"))
+}
+
+func TestCertificatesAsCAsIssueThem(t *testing.T) {
+	root := byOpenSSL(t, nil, "/CN=root", isCA+"-newkey rsa:2048")
+	brainpool := " -newkey ec -pkeyopt ec_paramgen_curve:brainpoolP256r1"
+	curved, sha1 := byOpenSSL(t, nil, "/CN=curved", isCA+brainpool), byOpenSSL(t, root, "/CN=old", "-sha1")
+	edwards, below := byOpenSSL(t, nil, "/CN=edwards", isCA+"-newkey ed25519"), byOpenSSL(t, curved, "/CN=below", "")
+	issued := func(options string) string { return signedBy(t, byOpenSSL(t, root, "/CN=signer", options)) }
+	named := signedBy(t, byOpenSSL(t, root, "/DC=test/DC=example/O=A, B/CN=Releases", ""))
+	as := func(name string) Policy { return trusting(root).with(func(p *Policy) { p.Signer = name }) }
+	policies := func(ca, own string) string {
+		middle := byOpenSSL(t, root, "/CN=middle", isCA+"-addext policyConstraints=critical,requireExplicitPolicy:0 -addext certificatePolicies=1.2.3 "+ca)
+		return signedBy(t, byOpenSSL(t, middle, "/CN=signer", "-addext certificatePolicies="+own), middle)
+	}
+	const toAny, mapping = "2.5.29.32.0", "-addext policyMappings=1.2.3:1.2.4"
+	runTrustCases(t, []trustCase{
+		{"RSA-PSS with the longest salt", trusting(root), issued("-sigopt rsa_padding_mode:pss"), ""},
+		{"SHA-224", trusting(root), issued("-sha224"), ""},
+		{"Ed25519 above", trusting(edwards), signedBy(t, byOpenSSL(t, edwards, "/CN=signer", "")), ""},
+		{"for documents", trusting(root), issued("-addext extendedKeyUsage=critical,1.3.6.1.5.5.7.3.36"), ""},
+		{"for documents, by Microsoft", trusting(root), issued("-addext extendedKeyUsage=1.3.6.1.4.1.311.10.3.12"), ""},
+		{"SHA-1, pinned beside its root", trusting(root, sha1), signedBy(t, sha1), ""},
+		{"below Brainpool, pinned", trusting(curved, below), signedBy(t, below), ""},
+		{"named as RFC 4514 does", as(`CN=Releases,O=A\, B,DC=example,DC=test`), named, ""},
+		{"named as OpenSSL does", as(`DC = test, DC = example, O = "A, B", CN = Releases`), named, ""},
+		{"a policy throughout", trusting(root), policies("", "1.2.3"), ""},
+		{"a mapped policy", trusting(root), policies(mapping, "1.2.4"), ""},
+		{"any policy", trusting(root), policies("", toAny), ""},
+
+		{"named in part", as("CN=Releases,DC=example,DC=test"), named, "the signer is"},
+		{"SHA-1", trusting(root), signedBy(t, sha1), "signed with SHA-1"},
+		{"MD5", trusting(root), issued("-md5"), "is not supported"},
+		{"below Brainpool", trusting(curved), signedBy(t, below), "Brainpool"},
+		{"for servers, by Netscape", trusting(root), issued("-addext nsCertType=server"), "Netscape"},
+		{"another policy", trusting(root), policies("", "1.2.4"), "policy"},
+		{"a policy that was mapped away", trusting(root), policies(mapping, "1.2.3"), "policy"},
+		{"any policy, where that is forbidden", trusting(root), policies("-addext inhibitAnyPolicy=0", toAny), "policy"},
+	})
+	got := judgedUnder(t, trusting(root), issued(brainpool))
+	kit.Contains(t, string(got.State)+got.Reason, "unverifiable", "Brainpool")
+}
+
+func TestRevocationLists(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	newKey, other := (*kit.Party)(nil).Issue(t, "Test Root", kit.P384, kit.AsCA), kit.NewRoot(t, "other")
+	list := func(edit func(*x509.RevocationList)) string {
+		template := &x509.RevocationList{Number: big.NewInt(1), ThisUpdate: time.Unix(1e9, 0), NextUpdate: time.Now().AddDate(1, 0, 0)}
+		edit(template)
+		der, err := x509.CreateRevocationList(rand.Reader, template, root.Certificate, root.Private)
+		kit.Check(t, err)
+		return kit.Write(t, "list.der", string(der))
+	}
+	extended := func(last int, value string) string {
+		return list(func(l *x509.RevocationList) {
+			l.ExtraExtensions = []pkix.Extension{{Id: []int{2, 5, 29, last}, Critical: true, Value: []byte(value)}}
+		})
+	}
+	entry := func(last int) string {
+		return list(func(l *x509.RevocationList) {
+			l.RevokedCertificateEntries = []x509.RevocationListEntry{{
+				SerialNumber: big.NewInt(1), RevocationTime: time.Now(), ExtraExtensions: []pkix.Extension{{Id: []int{2, 5, 29, last}, Critical: true, Value: asn1.NullBytes}},
+			}}
+		})
+	}
+	good := kit.Read(t, root.Revoke(t))
+	for file, want := range map[string]string{
+		extended(27, "\x02\x01\x01"): "delta", extended(28, "\x30\x03\x84\x01\xff"): "indirect", extended(99, "\x05\x00"): "critical extension 2.5.29.99",
+		entry(29): "indirect", entry(99): "critical extension", kit.Write(t, "cut", good+good[:100]): "damaged",
+	} {
+		_, err := NewBuilder(Policy{Trust: []string{root.Cert}, CRLs: []string{file}})
+		kit.Fails(t, err, want, file)
+	}
+
+	signature := signedBy(t, signer)
+	for file, want := range map[string]string{
+		root.Revoke(t): "trusted []", extended(28, "\x30\x03\x81\x01\xff"): "trusted []", newKey.Revoke(t, signer): "untrusted",
+		newKey.Revoke(t): "another key of its CA", other.Revoke(t, signer): "applied to nothing",
+		list(func(l *x509.RevocationList) { l.NextUpdate = time.Unix(1.1e9, 0) }): "out of date since 2004-11-09",
+	} {
+		state, warnings := judgedWithWarnings(t, Policy{Trust: []string{root.Cert}, CRLs: []string{file}}, signature)
+		kit.Contains(t, fmt.Sprint(state, " ", warnings), want)
+		kit.Equal(t, want+" is trusted", state == Trusted, want != "untrusted")
+	}
+}
+
+func judgedWithWarnings(t *testing.T, policy Policy, text string) (State, []string) {
+	b, err := NewBuilder(policy)
+	kit.Check(t, err)
+	signature := signatureOf(claim.Manifest, text)
+	_, err = b.Seal(claim.Bytes([]byte("text")), func(int) {}, signature)
+	kit.Check(t, err)
+	return b.Judged(signature).State, b.pkg.Warnings()
+}
+
+func TestNoPartOfATrustFileIsDroppedInSilence(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	other := kit.NewRoot(t, "other")
+	bundle := func(party *kit.Party, options ...string) string {
+		return kit.Run(t, "", append([]string{"openssl", "crl2pkcs7", "-certfile", party.Cert}, options...)...)
+	}
+	ours, theirs, cert, signature := bundle(root, "-nocrl"), bundle(other, "-nocrl"), kit.Read(t, root.Cert), signedBy(t, signer)
+	for name, c := range map[string]struct{ content, want string }{
+		"two bundles":            {theirs + ours, "trusted []"},
+		"two in DER":             {bundle(other, "-nocrl", "-outform", "DER") + bundle(root, "-nocrl", "-outform", "DER"), "trusted []"},
+		"a bundle, and the root": {theirs + cert, "trusted []"},
+		"as Windows saves it":    {strings.NewReplacer("PKCS7", "CERTIFICATE", "\n", "\r\n").Replace(ours), "trusted []"},
+		"a list beside the root": {cert + kit.Read(t, root.Revoke(t, signer)), "untrusted []"},
+		"a list in the bundle":   {bundle(root, "-in", root.Revoke(t, signer)), "untrusted []"},
+		"a private key":          {kit.Read(t, root.Key) + cert, "its PRIVATE KEY was passed over"},
+		"a signature":            {kit.Read(t, other.Cert) + signature, "untrusted [--trust"},
+	} {
+		state, warnings := judgedWithWarnings(t, Policy{Trust: []string{kit.Write(t, "trust", c.content)}}, signature)
+		if got := fmt.Sprint(" ", state, " ", warnings); !strings.Contains(got, " "+c.want) {
+			t.Errorf("%s:%s", name, got)
+		}
+	}
+	_, warnings := judgedWithWarnings(t, Policy{Trust: []string{kit.Files{"root": cert, "README": "hello", "old/root": cert}.Folder(t)}}, signature)
+	kit.Contains(t, fmt.Sprint(warnings), "README: it holds no certificate", "old: it is not a plain file")
+
+	raw := string(root.Certificate.Raw)
+	asPEM := func(der string) string {
+		return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: []byte(der)}))
+	}
+	for _, damaged := range []string{
+		cert[:200], cert[40:], strings.Replace(cert, "M", "*", 1), raw[:200], kit.Flip(raw, 12), asPEM(raw[:200]), asPEM(raw + "x"), asPEM(raw + raw),
+		"-----BEGIN PGP PUBLIC KEY BLOCK-----\n\nAAAA\n-----END PGP PUBLIC KEY BLOCK-----\n",
+	} {
+		_, err := NewBuilder(Policy{Trust: []string{kit.Files{"good": cert, "damaged": damaged}.Folder(t)}})
+		kit.Fails(t, err, "damaged: ")
+		kind, _ := fault.Explain(err)
+		kit.Equal(t, "kind", kind, fault.Usage)
+	}
+}
+
+func TestTimestamps(t *testing.T) {
+	root, clockRoot := kit.NewRoot(t, "root"), kit.NewRoot(t, "clock root")
+	shortLived := func(c *x509.Certificate) { c.NotAfter = time.Now().AddDate(0, 0, 1) }
+	signer, clock := root.Issue(t, "signer", kit.P256, shortLived), clockRoot.Issue(t, "clock", kit.P256, kit.AsClock, shortLived)
+	stamped := func(by *kit.Party, stamps ...func(value string) string) string {
+		return kit.Stamped(signedBy(t, by), func(value string) (tokens []string) {
+			for _, stamp := range stamps {
+				tokens = append(tokens, stamp(value))
+			}
+			return tokens
+		})
+	}
+	sound := func(value string) string { return clock.Timestamp(t, value, "sha256") }
+	overOther := func(string) string { return sound("other") }
+	overSHA1 := func(value string) string { return clock.Timestamp(t, value, "sha1") }
+	// openssl ts would not sign with an unfit certificate, so its words are signed again.
+	again := func(by *kit.Party, options ...string) func(string) string {
+		return func(value string) string {
+			words := kit.Run(t, "", "openssl", "cms", "-verify", "-noverify", "-inform", "DER", "-in", kit.Write(t, "token", sound(value)))
+			return by.Sign(t, words, append(options, "-nodetach", "-outform", "DER", "-econtent_type", "id-smime-ct-TSTInfo")...)
+		}
+	}
+	twin := clockRoot.Issue(t, "clock", kit.P256, kit.AsClock)
+	later := Policy{Trust: []string{root.Cert}, TSATrust: []string{clockRoot.Cert}, At: time.Now().AddDate(1, 0, 0)}
+	edited := later.with
+	runTrustCases(t, []trustCase{
+		{"both have expired since", later, stamped(signer, sound), ""},
+		{"after a bad one", later, stamped(signer, overOther, sound), ""},
+		{"signed again", later, stamped(signer, again(clock, "-cades")), ""},
+		{"SHA-1 allowed", edited(func(p *Policy) { p.AllowSHA1 = true }), stamped(signer, overSHA1), ""},
+		{"bad, and not needed", edited(func(p *Policy) { p.At = time.Time{} }), stamped(signer, overOther), ""},
+
+		{"no roots for it", edited(func(p *Policy) { p.TSATrust = nil }), stamped(signer, sound), "add --tsa-trust"},
+		{"its root is in --trust alone", edited(func(p *Policy) { p.Trust, p.TSATrust = []string{root.Cert, clockRoot.Cert}, p.Trust }), stamped(signer, sound), "does not chain to --tsa-trust"},
+		{"too late", later, stamped(root.Issue(t, "expired", kit.P256, kit.Expired), sound), "judged at its timestamp"},
+		{"from the future", edited(func(p *Policy) { p.At = time.Unix(1e9, 0) }), stamped(signer, sound), "not valid until"},
+		{"over something else", later, stamped(signer, overOther), "dates something else"},
+		{"over SHA-1", later, stamped(signer, overSHA1), "weak"},
+		{"changed", later, stamped(signer, func(value string) string { return kit.Flip(sound(value), -1) }), "does not fit"},
+		{"malformed", later, stamped(signer, func(string) string { return "\x30\x00" }), "malformed"},
+		{"a plain signature", later, stamped(signer, func(value string) string { return clock.Sign(t, value, "-nodetach", "-outform", "DER") }), "not a timestamp"},
+		{"by one who may sign anything", later, stamped(signer, again(clockRoot.Issue(t, "anyone", kit.P256), "-cades")), "not for timestamps alone"},
+		{"by an expired clock", later, stamped(signer, again(clockRoot.Issue(t, "old", kit.P256, kit.AsClock, kit.Expired), "-cades")), `"CN=old,O=Example" expired`},
+		{"naming no certificate", later, stamped(signer, again(clock)), "does not name"},
+		{"naming another", later, stamped(signer, again(clock, "-cades", "-keyid", "-nocerts", "-certfile", twin.Cert)), "does not name"},
+		{"the clock is revoked", edited(func(p *Policy) { p.CRLs = []string{clockRoot.Revoke(t, clock)} }), stamped(signer, sound), "revoked"},
+		{"the signer is revoked", edited(func(p *Policy) { p.CRLs = []string{root.Revoke(t, signer)} }), stamped(signer, sound), "revoked"},
+	})
+}

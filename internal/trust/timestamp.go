@@ -1,0 +1,61 @@
+package trust
+
+import (
+	"cmp"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/pki"
+)
+
+// A Timestamp is a trusted authority's word that a signature existed at a time.
+type Timestamp struct {
+	Time  time.Time
+	Chain []*x509.Certificate // the authority's
+}
+
+// timestamps returns a signature's good ones, and what is wrong with the first that is not.
+func (j *Judge) timestamps(who claim.Identity) (good []Timestamp, problem error) {
+	for i := 0; len(j.TSATrust) > 0 && i < len(who.Stamps); i++ {
+		if stamp, err := j.timestamp(who.Stamps[i]); err == nil {
+			good = append(good, stamp)
+		} else {
+			problem = cmp.Or(problem, err)
+		}
+	}
+	return good, problem
+}
+
+func (j *Judge) timestamp(verify claim.Stamp) (Timestamp, error) {
+	stamped, err := verify(j.clocks.Index)
+	if err != nil {
+		return Timestamp{}, err
+	}
+	const clockSkew = 5 * time.Minute
+	if stamped.Time.After(j.At.Add(clockSkew)) {
+		return Timestamp{}, errors.New("its time has not come yet")
+	}
+	for _, hash := range stamped.Hashes {
+		if err := j.checkHash(hash); err != nil {
+			return Timestamp{}, err
+		}
+	}
+	for _, authority := range stamped.Authorities {
+		// RFC 3161, section 2.3: a key that signs anything else could be made to sign a date.
+		usages, _ := pki.Usages(authority.Certificate)
+		if !slices.Equal(usages, []pki.Usage{pki.TimeStamping}) || !pki.Extension(authority.Certificate.Extensions, pki.UsagesExtension).Critical {
+			err = fmt.Errorf("the certificate of %q is not for timestamps alone, by a critical extended key usage", authority.Certificate.Subject)
+			continue
+		}
+		authority.Usages = usages
+		var certs []*x509.Certificate
+		if certs, _, err = j.chain(j.clocks, authority, stamped.Time); err == nil {
+			return Timestamp{stamped.Time, certs}, nil
+		}
+	}
+	return Timestamp{}, err
+}

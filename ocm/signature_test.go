@@ -1,0 +1,149 @@
+package ocm
+
+import (
+	"crypto/sha256"
+	"crypto/x509"
+	"encoding/asn1"
+	"encoding/hex"
+	"encoding/pem"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/csarfs/csarfs/integrity"
+	kit "github.com/csarfs/csarfs/internal/testkit"
+)
+
+func stateOf(t *testing.T, c *kit.Component, policy integrity.Policy) string {
+	t.Helper()
+	s := verify(t, c.Archive().Folder(t), Options{Policy: policy}).Signatures[0]
+	return fmt.Sprint(s.State, " ", s.Reason)
+}
+
+func rawDigest(c *kit.Component) string {
+	digest := sha256.Sum256([]byte(c.Normalised()))
+	return string(digest[:])
+}
+
+func TestOpenPGP(t *testing.T) {
+	kit.Need(t, "gpg", "gpgconf")
+	home, err := os.MkdirTemp("", "gpg") // the agent's socket needs a short path
+	kit.Check(t, err)
+	t.Cleanup(func() {
+		kit.Check(t, exec.Command("gpgconf", "--homedir", home, "--kill", "gpg-agent").Run())
+		os.RemoveAll(home)
+	})
+	gpg := func(words string, more ...string) string {
+		return kit.Run(t, "", append(strings.Fields("gpg --batch --pinentry-mode loopback --passphrase= --homedir "+home+" "+words), more...)...)
+	}
+	newKey := func(name, kind string) (fingerprint string) {
+		gpg("--quick-generate-key", name+" <"+name+"@example.org>", kind, "sign", "1y")
+		_, rest, _ := strings.Cut(gpg("--with-colons --list-keys", name+"@"), "fpr:::::::::")
+		return rest[:40]
+	}
+	maker, other, weak := newKey("maker", "ed25519"), newKey("other", "nistp256"), newKey("weak", "rsa1024")
+	gpg("--quick-add-key", other, "ed25519", "sign")
+	c := kit.NewComponent("app", kit.Files{"a": "one"})
+	signature := c.Sign(t, kit.NewRoot(t, "root").Issue(t, "signer", kit.RSA))
+	sign := func(by, content string, options ...string) string {
+		return gpg("--armor --detach-sign --output - --local-user "+by, append(options, kit.Write(t, "digest", content))...)
+	}
+	trusting := func(files ...string) (p integrity.Policy) {
+		for _, content := range files {
+			p.Trust = append(p.Trust, kit.Write(t, "key", content))
+		}
+		return p
+	}
+	key, good := gpg("--armor --export", maker), sign(maker, rawDigest(c))
+	named, stranger, later := trusting(key), trusting(key), trusting(key)
+	named.Signers, stranger.Signer, later.At = []string{"maker@example.org", maker}, "other", time.Now().AddDate(2, 0, 0)
+	cases := []struct {
+		want, value string
+		policy      integrity.Policy
+	}{
+		{"trusted", good, named},
+		{"trusted", good, trusting(gpg("--export"))},
+		{"trusted", sign(other, rawDigest(c)), trusting(key + gpg("--armor --export", other))},
+		{"unverifiable the OpenPGP key " + maker[24:], good, trusting(gpg("--export", other))},
+		{"invalid it does not fit", sign(maker, "other bytes"), trusting(key)},
+		{"invalid its value is not one", sign(maker, rawDigest(c), "--textmode"), trusting(key)},
+		{"untrusted the signer is", good, stranger},
+		{"untrusted the OpenPGP key has expired", good, later},
+		{"untrusted the OpenPGP key is weak", sign(weak, rawDigest(c)), trusting(gpg("--export", weak))},
+		{"untrusted it is over a SHA-1", sign(weak, rawDigest(c), "--digest-algo=SHA1"), trusting(gpg("--export", weak))},
+		{"untrusted the OpenPGP signature has a critical", sign(maker, rawDigest(c), "--sig-notation=!a@example.org=b"), trusting(key)},
+		{"untrusted the OpenPGP key is revoked", good, trusting(key)},
+	}
+	// An older copy of the key does not undo its revocation.
+	gpg("--import", kit.Write(t, "revocation", strings.Replace(kit.Read(t, home, "openpgp-revocs.d", maker+".rev"), ":-----", "-----", 1)))
+	cases[len(cases)-1].policy = trusting(key, gpg("--export", maker))
+	for _, one := range cases {
+		signature["algorithm"], signature["value"] = algorithmPGP, one.value
+		if got := stateOf(t, c, one.policy); !strings.HasPrefix(got, one.want) {
+			t.Errorf("got %q, want %q", got, one.want)
+		}
+	}
+}
+
+func TestTimestamps(t *testing.T) {
+	root := kit.NewRoot(t, "root")
+	signer := root.Issue(t, "signer", kit.RSA, func(c *x509.Certificate) { c.NotAfter = time.Now().AddDate(0, 0, 1) })
+	clock, c := root.Issue(t, "clock", kit.P256, kit.AsClock), kit.NewComponent("app", kit.Files{"a": "one"})
+	c.Sign(t, signer)
+	// The classic command leaves off the token's outermost layer.
+	stamp := func(content, hash string) string {
+		var outer struct {
+			Type    asn1.ObjectIdentifier
+			Content asn1.RawValue
+		}
+		_, err := asn1.Unmarshal([]byte(clock.Timestamp(t, content, hash)), &outer)
+		kit.Check(t, err)
+		return string(pem.EncodeToMemory(&pem.Block{Type: "TIMESTAMP INFO", Bytes: outer.Content.Bytes}))
+	}
+	policy := integrity.Policy{Trust: []string{signer.Cert}, TSATrust: []string{root.Cert}, At: time.Now().AddDate(1, 0, 0)}
+	for token, want := range map[string]string{
+		stamp(c.Normalised(), "sha256"): "trusted ", stamp("other", "sha256"): "dates something else", stamp(c.Normalised(), "sha512"): "dates something else", "junk": "malformed",
+	} {
+		c.Signatures[0]["timestamp"] = kit.Object{"value": token, "time": "2020-01-01T00:00:00Z"}
+		got := stateOf(t, c, policy)
+		kit.Contains(t, got, want)
+		kit.Equal(t, "trusted", strings.HasPrefix(got, "trusted"), want == "trusted ")
+	}
+}
+
+// Each text here is spelt out, and not made by the code under test.
+func TestFormsOfOlderReleases(t *testing.T) {
+	signer, trust := signerAndTrust(t)
+	resource := func(version, identity string) string {
+		return `[{"digest":[{"hashAlgorithm":"SHA-256"},{"normalisationAlgorithm":"genericBlobDigest/v1"},{"value":"` + kit.SHA256(version) + `"}]},` +
+			identity + `{"name":"a"},{"relation":"local"},{"type":"b\u0008"},{"version":"` + version + `"}]`
+	}
+	v1 := func(identity, sources string) string {
+		return `[{"component":[{"componentReferences":[]},{"name":"app"},{"provider":"example.org"},{"resources":[` + resource("1", identity) + "," + resource("2", identity) + `]},` +
+			sources + `{"version":"1.0.0"}]},{"meta":[{"schemaVersion":"v2"}]}]`
+	}
+	c := kit.NewComponent("app", nil)
+	for _, version := range []string{"1", "2"} {
+		added := c.AddResource("a", version)
+		added["version"], added["type"] = version, "b\b"
+	}
+	c.Sources = []kit.Object{{"name": "s", "version": "1", "type": "t"}}
+	short, null := strings.NewReplacer(`\u0008`, `\b`).Replace, `{"extraIdentity":null},`
+	for _, form := range [][2]string{
+		{normV2, c.Normalised()}, {normV1, short(v1(null, ""))}, {normV1, v1(null, "")},
+		{normV1, short(v1("", `{"sources":[[{"name":"s"},{"type":"t"},{"version":"1"}]]},`))},
+	} {
+		value := kit.Run(t, "", "openssl", "dgst", "-sha256", "-sign", signer.Key, kit.Write(t, "form", form[1]))
+		c.Signatures = []kit.Object{{"digest": kit.Digest(form[0], form[1]), "signature": kit.Object{"algorithm": algorithmPKCS1, "value": hex.EncodeToString([]byte(value))}}}
+		p := open(t, c.Archive().Folder(t), trust)
+		kit.Check(t, p.Admitted())
+		got, err := fs.ReadFile(p, "resources/a@version=2")
+		kit.Check(t, err)
+		kit.Equal(t, "content", string(got), "2")
+		kit.Contains(t, fmt.Sprint(p.Preview().Notes), "the older form with")
+	}
+}
