@@ -104,7 +104,7 @@ func TestRequirements(t *testing.T) {
 
 func TestPackageTextStaysText(t *testing.T) {
 	const evil, name = "\x1b[2J\u202e\u009b\tx", "bad\x1b[2J\t\nname"
-	signer := kit.NewRoot(t, evil+"\n")
+	signer := (*kit.Party)(nil).Issue(t, evil+"\n", kit.P256)
 	pkg := kit.VNF().Replace(kit.Manifest, "Router", "R"+evil+"\nk"+evil+": v").Digested().Signed(t, signer).With(name, "x").Save(t)
 	log, m := filepath.Join(t.TempDir(), "log"), mountPoint(t)
 	texts := map[string]string{"mount": m.try(pkg, "--log", log).exits(0).stdout}

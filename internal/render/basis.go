@@ -19,13 +19,23 @@ func (p *page) anchors(r integrity.Report) {
 		}
 		for _, signer := range signers {
 			if signer.Anchor != "" {
-				p.field("anchor", "%s", signer.Anchor)
+				p.field("anchor", "%s", p.breakable(signer.Anchor))
 			}
 			if signer.Timestamp != nil {
 				p.field("dated", "%s", describeTimestamp(signer.Timestamp))
 			}
 		}
 	}
+}
+
+// breakable lets a fingerprint that is too long for the line go on at its middle.
+func (p *page) breakable(fingerprint string) string {
+	const label = len("  anchor:  ")
+	if p.Width == 0 || label+len(fingerprint) <= p.Width {
+		return fingerprint
+	}
+	middle := (len(fingerprint) + 1) / 2
+	return fingerprint[:middle] + " " + fingerprint[middle:]
 }
 
 func describeTimestamp(t *integrity.Timestamp) string {

@@ -148,7 +148,8 @@ func (j *Judge) checkHash(hash crypto.Hash) error {
 
 // names returns those of the wanted names that a signer has, which must be some.
 func (j *Judge) names(who claim.Identity) ([]string, error) {
-	named, own := func(name string) bool { return pki.Named(who.Certificate, name) }, ""
+	var own string
+	named := func(name string) bool { return pki.Named(who.Certificate, name) }
 	switch {
 	case len(j.Signers) == 0:
 		return nil, nil

@@ -37,30 +37,36 @@ func (m members) strays(builder *integrity.Builder) []claim.Stray {
 	if wary = wary && !m.outermost; wary {
 		all = append(all, disguised(w.Files.Archive)...)
 	}
-	var used []*x509.Certificate
-	for _, s := range m.signatures() {
-		used = append(used, builder.Used(s)...)
-	}
 	for _, name := range w.Files.Paths {
-		var err error
-		switch member := w.Files.Member(name); {
-		case name == w.Inner:
-		case slices.ContainsFunc(m.signatures(), func(s *claim.Signature) bool { return s.Name == name }):
-			if wary && !holdsOnly(member, func(data []byte) bool { return cms.IsBare(data) || cms.IsSMIME(data) }) {
-				err = errors.New("it holds more than a signature")
-			}
-		case !slices.Contains(w.Certificates, name) || !names.AtRoot(name) || !isNamesake(name, w.Inner) && len(w.Certificates) > 1:
-			err = fmt.Errorf("it stands beside %s in the wrapper, and nothing signs it", w.Inner)
-		case wary:
-			if held, only := certificatesIn(member); !only || !pki.AllBehind(held, used) {
-				err = errors.New("it holds more than the certificates of the wrapper's signers")
-			}
-		}
-		if err != nil {
+		if err := m.belongsInWrapper(name, builder, wary); err != nil {
 			all = append(all, claim.Stray{Path: w.Files.Top + name, Reason: err.Error()})
 		}
 	}
 	return append(all, litter(w.Files, wary)...)
+}
+
+// belongsInWrapper allows the package, its signatures and their certificates.
+// To be wary is to make sure that each is what its name says.
+func (m members) belongsInWrapper(name string, builder *integrity.Builder, wary bool) error {
+	w := m.wrapper
+	switch member := w.Files.Member(name); {
+	case name == w.Inner:
+	case slices.ContainsFunc(m.signatures(), func(s *claim.Signature) bool { return s.Name == name }):
+		if wary && !holdsOnly(member, func(data []byte) bool { return cms.IsBare(data) || cms.IsSMIME(data) }) {
+			return errors.New("it holds more than a signature")
+		}
+	case !slices.Contains(w.Certificates, name) || !names.AtRoot(name) || !isNamesake(name, w.Inner) && len(w.Certificates) > 1:
+		return fmt.Errorf("it stands beside %s in the wrapper, and nothing signs it", w.Inner)
+	case wary:
+		var used []*x509.Certificate
+		for _, s := range m.signatures() {
+			used = append(used, builder.Used(s)...)
+		}
+		if held, only := certificatesIn(member); !only || !pki.AllBehind(held, used) {
+			return errors.New("it holds more than the certificates of the wrapper's signers")
+		}
+	}
+	return nil
 }
 
 // disguised is for a zip whose headers nothing signs.
