@@ -154,11 +154,14 @@ func (r *reading) list(src source.Source) (*archive.Archive, error) {
 // strays returns what unpacking the archive would give that is no part of any OCM archive.
 func strays(a *archive.Archive) (all []claim.Stray) {
 	if a.Hidden {
-		all = append(all, claim.Stray{Reason: "more follows the end of the tar, which tar -i would unpack"})
+		all = append(all, claim.Stray{Reason: "some programs would unpack other files from the tar than csarfs reads"})
 	}
 	for _, m := range a.Members {
-		if m.Name != descriptorName && m.Name != indexName && !strings.HasPrefix(m.Name, "blobs/") {
+		switch {
+		case m.Name != descriptorName && m.Name != indexName && !strings.HasPrefix(m.Name, "blobs/"):
 			all = append(all, claim.Stray{Path: m.Name, Reason: "it is no part of an OCM archive, and nothing signs it"})
+		case m.Unsupported != nil:
+			all = append(all, claim.Stray{Path: m.Name, Reason: m.Unsupported.Error()})
 		}
 	}
 	return all

@@ -5,6 +5,7 @@ import (
 	"io"
 	"maps"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -143,6 +144,9 @@ func TestWhatIsUnsignedSteersNothing(t *testing.T) {
 	good := c.Archive().Tar()
 	kit.Contains(t, outline(verify(t, kit.Write(t, "a.tar", good), trust)), "true, ", "resources/image/index.json trusted", "resources/text trusted")
 	kit.Equal(t, "ok, with a tar after it", verify(t, kit.Write(t, "a.tar", good+kit.Files{"x": ""}.Tar()), trust).OK, false)
+	linked := c.Archive().Folder(t)
+	kit.Check(t, os.Symlink("..", filepath.Join(linked, "blobs/unused")))
+	kit.Equal(t, "ok, with a link among the blobs", verify(t, linked, trust).OK, false)
 	kit.Equal(t, "ok, with an added file", verify(t, c.Archive().With("x", "").Folder(t), trust).OK, false)
 
 	// While it is opened, the manifest does not look like one.

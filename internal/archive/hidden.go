@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"io"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
@@ -54,10 +55,32 @@ func disguiseOf(e *entry, attributes uint32, fromUnix bool) string {
 	switch kind := attributes >> 16 & typeBits; {
 	case fromUnix && strings.Contains(e.text, `\`):
 		return "unzip would keep the backslashes in its name"
+	case e.name != e.text && outline(e.name, false) != outline(e.text, false) && outline(e.name, true) != outline(e.text, false):
+		return "some programs would unpack it under another name"
 	case !e.isFolder() && (attributes&(label|folder) != 0 || kind != 0 && kind != plainFile):
 		return notPlain
 	}
 	return ""
+}
+
+// outline returns what a name has in every code page: its ASCII, with one mark
+// for each run of other characters or their stand-ins. In a code page with pairs,
+// such as Shift JIS, the second byte of one may look like a letter.
+func outline(name string, pairs bool) string {
+	var out []byte
+	for i := 0; i < len(name); i++ {
+		c := name[i]
+		if pairs && c >= utf8.RuneSelf && i+1 < len(name) && name[i+1] >= '@' && name[i+1] != '\\' {
+			i++
+		}
+		if c >= utf8.RuneSelf || c == '_' {
+			c = '?'
+		}
+		if c != '?' || !bytes.HasSuffix(out, []byte{'?'}) {
+			out = append(out, c)
+		}
+	}
+	return string(out)
 }
 
 const notPlain = "it is marked as a link, or as something else that is not a plain file"
@@ -106,20 +129,4 @@ func (m *Member) CheckAlone() error {
 		}
 	}
 	return err
-}
-
-// hasMoreAfter reports whether anything but zeros follows a tar's end, where tar -i reads on.
-func hasMoreAfter(rest io.Reader) (bool, error) {
-	buffer := make([]byte, 32<<10)
-	for {
-		n, err := rest.Read(buffer)
-		switch {
-		case bytes.Count(buffer[:n], []byte{0}) < n:
-			return true, nil
-		case err == io.EOF:
-			return false, nil
-		case err != nil:
-			return false, err
-		}
-	}
 }

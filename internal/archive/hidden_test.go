@@ -1,10 +1,12 @@
 package archive
 
 import (
+	"archive/tar"
 	"archive/zip"
 	"bytes"
 	"compress/flate"
 	"errors"
+	"fmt"
 	"hash/crc32"
 	"io"
 	"io/fs"
@@ -164,4 +166,53 @@ func TestMembersThatUnpackAsSomethingElse(t *testing.T) {
 	a, err := readZip(kit.Files{`added\`: ""}.Zip())
 	kit.Check(t, err)
 	kit.Equal(t, "a folder that unzip makes a file", a.Hidden, true)
+}
+
+func TestASecondNameMustSpellTheFirst(t *testing.T) {
+	for first, disguised := range map[string]bool{
+		"d/caf\xe9.sh": false, "d/caf?.sh": false, "d/caf_.sh": false, "d/caf\x83\x41.sh": false,
+		"d/install.sh": true, "caf\xe9.sh": true, "d/caf\x83/.sh": true, "d/caf\xe9.py": true,
+	} {
+		a, err := readZip(rawZip(t, secondName("d/café.sh"), first))
+		kit.Check(t, err)
+		kit.Equal(t, first, a.Members[0].Disguise != "", disguised)
+	}
+	_, err := readZip(rawZip(t, secondName("é"), "a\x00\xff"))
+	kit.Fails(t, err, "named both")
+}
+
+func TestALocalSizeBesideADescriptor(t *testing.T) {
+	for size, disguised := range map[string]bool{"\x00": false, "\x04": false, "\x03": true, "\x28": true} {
+		a, err := readZip(patch(kit.Files{"a": "data"}.Zip(), 22, size))
+		kit.Check(t, err)
+		kit.Equal(t, fmt.Sprintf("%q", size), a.Members[0].Disguise != "", disguised)
+	}
+}
+
+func TestTarEntriesThatProgramsReadDifferently(t *testing.T) {
+	entry := func(h tar.Header) string {
+		var out bytes.Buffer
+		w := tar.NewWriter(&out)
+		kit.Check(t, errors.Join(w.WriteHeader(&h), w.Flush()))
+		return out.String()
+	}
+	global := func(key string) string {
+		return entry(tar.Header{Typeflag: tar.TypeXGlobalHeader, PAXRecords: map[string]string{key: "0"}})
+	}
+	pax, gnu := entry(tar.Header{Name: "é", Format: tar.FormatPAX}), entry(tar.Header{Name: strings.Repeat("n", 600), Format: tar.FormatGNU})
+	first, last := kit.Files{"first": "data"}.Tar()[:2*tarBlock], kit.Files{"last": ""}.Tar()
+	// Go writes no such name. Swapping two bytes keeps the checksum.
+	slashed := strings.Replace(entry(tar.Header{Name: "a/b"}), "a/b", "ab/", 1)
+	for name, c := range map[string]struct {
+		entries string
+		hidden  bool
+	}{
+		"pax": {pax, false}, "GNU": {gnu, false}, "git's comment": {global("comment") + pax, false},
+		"a global path": {global("path"), true}, "a global size": {global("size"), true},
+		"pax and GNU": {pax[:2*tarBlock] + gnu, true}, "pax twice": {pax[:2*tarBlock] + pax, true}, "a file named as a folder": {slashed, true},
+	} {
+		a, err := readTar(first + c.entries + last)
+		kit.Check(t, err)
+		kit.Equal(t, name, a.Hidden, c.hidden)
+	}
 }

@@ -31,11 +31,12 @@ func ReadTar(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 	a := newArchive(0)
 	in := io.NewSectionReader(r, 0, size)
 	headers := tar.NewReader(in)
-	for entries := int64(1); ; entries++ {
+	for entries, start := int64(1), int64(0); ; entries++ {
 		h, err := headers.Next()
 		switch {
 		case err == io.EOF:
-			a.Hidden, err = hasMoreAfter(in)
+			more, err := hasMoreAfter(in)
+			a.Hidden = a.Hidden || more
 			return a, err
 		case errors.Is(err, tar.ErrHeader), errors.Is(err, tar.ErrFieldTooLong), errors.Is(err, io.ErrUnexpectedEOF):
 			return nil, fault.Damagef("not a tar archive, or one that is damaged or cut off")
@@ -45,11 +46,16 @@ func ReadTar(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 		if err := limit.Members.Check(entries); err != nil {
 			return nil, err
 		}
-		if h.Typeflag == tar.TypeXGlobalHeader {
+		offset, _ := in.Seek(0, io.SeekCurrent) // cannot fail
+		a.Hidden = a.Hidden || isDoubtful(h, r, start, offset)
+		if start = wholeBlocks(offset); h.Typeflag == tar.TypeXGlobalHeader {
 			continue
 		}
-		offset, _ := in.Seek(0, io.SeekCurrent) // cannot fail
-		if err := a.add(h.Name, tarMember(h, r, offset)); err != nil {
+		m := tarMember(h, r, offset)
+		if m != nil {
+			start += wholeBlocks(h.Size)
+		}
+		if err := a.add(h.Name, m); err != nil {
 			return nil, err
 		}
 	}

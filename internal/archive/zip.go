@@ -85,8 +85,9 @@ func checkSecondNames(a *Archive, entries []*entry) error {
 		if e.name == e.text {
 			continue
 		}
-		first, _ := CleanName(e.name) // one that is not clean is no member's
-		if second, _ := CleanName(e.text); first != second && (isASCII(second) || a.byName[first] != nil) {
+		first, _ := CleanName(decodeName(e.name, e.flags, nil)) // one that is not clean is no member's
+		second, _ := CleanName(e.text)
+		if first != second && (isASCII(second) || a.byName[first] != nil || strings.Contains(e.name, "\x00")) {
 			return ambiguous("one member is named both %q and %q", e.name, e.text)
 		}
 	}

@@ -61,16 +61,24 @@ func (e *entry) readLocal(w *window, upcoming []*entry) error {
 	w.hidden = w.hidden || e.hidden || holdsHeader(extra)
 	e.data, e.streamed, e.wide = e.offset+int64(len(record)), local.flags&flagDescriptor != 0, extraField(extra, zip64Extra) != nil
 	e.disguise = cmp.Or(e.disguise, disguiseIn(extra))
+	if !e.sameSizes(local) {
+		e.disguise = "its local header gives another size, to which some programs would cut or pad it"
+	}
 	return nil
 }
 
-func (h header) differsFrom(local header) string {
+func (h header) sameSizes(local header) bool {
 	// With a descriptor, the writer may not have known sizes and CRC yet.
 	early := local.flags&flagDescriptor != 0
-	sameSize := func(central, local int64) bool {
+	same := func(central, local int64) bool {
 		// Some writers, Go's among them, leave zip64 sizes out of the local header.
 		return central == local || local == math.MaxUint32 && (early || central > local) || local == 0 && early
 	}
+	return same(h.size, local.size) && same(h.compressed, local.compressed)
+}
+
+func (h header) differsFrom(local header) string {
+	early := local.flags&flagDescriptor != 0
 	switch {
 	case h.name != local.name && !sameName(h.name, local.name):
 		return "name"
@@ -80,7 +88,7 @@ func (h header) differsFrom(local header) string {
 		return "encryption"
 	case early && h.method != methodStore:
 		return "" // the stream says where it ends
-	case !sameSize(h.size, local.size) || !sameSize(h.compressed, local.compressed):
+	case !h.sameSizes(local):
 		return "size"
 	case h.crc != local.crc && !early:
 		return "CRC"
