@@ -1,7 +1,6 @@
 package fsnode
 
 import (
-	"errors"
 	"io"
 	"io/fs"
 	"sync/atomic"
@@ -21,8 +20,8 @@ type file struct {
 	*integrity.File
 	mode fs.FileMode
 	// spoiled is set for good once the page cache has held bytes that did not pass.
-	spoiled    atomic.Bool
-	readFailed atomic.Bool
+	spoiled atomic.Bool
+	readErrors
 }
 
 func (f *file) stat() stat {
@@ -49,11 +48,7 @@ func (f *file) open(r request, out *fuse.OpenOut) fuse.Status {
 		err = *result
 	}
 	if err != nil {
-		r.refusals.add(r.caller.Pid, "open", f.Path(), err)
-		if errors.Is(err, integrity.ErrRefused) {
-			return fuse.EACCES
-		}
-		return fuse.EIO
+		return r.refuse("open", f.Path(), err)
 	}
 	if !f.spoiled.Load() {
 		out.OpenFlags |= fuse.FOPEN_KEEP_CACHE
@@ -75,8 +70,5 @@ func (f *file) read(r request, _ uint64, p []byte, offset int64) (int, fuse.Stat
 	if err == nil || err == io.EOF {
 		return n, fuse.OK
 	}
-	if !f.readFailed.Swap(true) { // the kernel tries again page by page
-		r.refusals.add(r.caller.Pid, "read", f.Path(), err)
-	}
-	return 0, fuse.EIO
+	return 0, f.fail(r, f.Path(), err)
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/expand"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/tree"
 )
@@ -65,11 +66,12 @@ type fileSystem struct {
 	info    integrity.Info
 	options Options
 	server  *fuse.Server
+	view    *expand.View // nil unless archives are expanded
 
 	mounter, owner fuse.Owner
 	cacheBudget    int64
 
-	growing sync.RWMutex // the quarantine is numbered when it is first entered
+	growing sync.RWMutex // some folders are numbered when they are first entered
 	nodes   []*node      // by id, less one
 
 	snapshots snapshots
@@ -84,6 +86,9 @@ func newFileSystem(pkg *integrity.Package, options Options) *fileSystem {
 		refusals: refusals{log: options.Log}, ahead: make(chan struct{}, max(runtime.NumCPU()-1, 1)),
 	}
 	f.owner = fuse.Owner{Uid: *cmp.Or(options.UID, &f.mounter.Uid), Gid: *cmp.Or(options.GID, &f.mounter.Gid)}
+	if options.Expand {
+		f.view = expand.New(pkg)
+	}
 	f.number(f.layOut())
 	return f
 }

@@ -15,8 +15,21 @@ type folder struct {
 	hidden  bool // left out of its parent's listing
 	listed  atomic.Bool
 
-	fill   func() // if set, adds the children when they are first needed
-	filled sync.Once
+	exists func() bool // if set, says whether a hidden folder is there at all
+
+	fill    func() error // if set, adds the children when they are first needed
+	filling sync.Mutex
+	filled  atomic.Bool
+}
+
+func (d *folder) fillOnce() (err error) {
+	d.filling.Lock()
+	defer d.filling.Unlock()
+	if !d.filled.Load() {
+		err = d.fill()
+		d.filled.Store(err == nil)
+	}
+	return err
 }
 
 func (d *folder) stat() stat {
@@ -34,10 +47,35 @@ func (r request) enter() (*folder, fuse.Status) {
 		return nil, fuse.ENOTDIR
 	case !r.mayUse():
 		return nil, fuse.EACCES
-	case d.fill != nil && !r.await(func() { d.filled.Do(d.fill) }):
+	case d.fill == nil || d.filled.Load():
+		return d, fuse.OK
+	}
+	result := new(error) // it may be written after this request has given up
+	if !r.await(func() { *result = d.fillOnce() }) {
 		return nil, fuse.EINTR
 	}
+	if *result != nil {
+		return nil, r.refuse("listing", pathOf(r.node), *result)
+	}
 	return d, fuse.OK
+}
+
+// find returns the request's folder's child, or nil.
+func (r request) find(name string) (*node, fuse.Status) {
+	child := r.node.Find(name)
+	if child == nil {
+		return nil, fuse.OK
+	}
+	if d, ok := child.Value.item.(*folder); ok && d.exists != nil && (!d.private || r.caller.Uid == r.mounter.Uid) {
+		there := new(bool) // as above
+		if !r.await(func() { *there = d.exists() }) {
+			return nil, fuse.EINTR
+		}
+		if !*there {
+			return nil, fuse.OK
+		}
+	}
+	return child, fuse.OK
 }
 
 func (f *fileSystem) Lookup(cancel <-chan struct{}, header *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
@@ -45,20 +83,23 @@ func (f *fileSystem) Lookup(cancel <-chan struct{}, header *fuse.InHeader, name 
 	if _, status := r.enter(); !status.Ok() {
 		return status
 	}
-	if child := r.node.Find(name); child != nil {
+	child, status := r.find(name)
+	if child != nil {
 		f.describeEntry(child, out)
 	} else {
 		out.SetEntryTimeout(forever) // with no id, this has the kernel remember the absence
 	}
-	return fuse.OK
+	return status
 }
 
-func (f *fileSystem) OpenDir(_ <-chan struct{}, _ *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
-	if f.server.KernelSettings().Flags64()&needsNoOpenDir != 0 {
+// OpenDir is where an archive's folder is refused: many programs take a failed listing for an empty one.
+func (f *fileSystem) OpenDir(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+	if f.view == nil && f.server.KernelSettings().Flags64()&needsNoOpenDir != 0 {
 		return fuse.ENOSYS // the kernel stops asking, and caches listings
 	}
 	out.OpenFlags = fuse.FOPEN_CACHE_DIR | fuse.FOPEN_KEEP_CACHE
-	return fuse.OK
+	_, status := f.request(cancel, &in.InHeader).enter()
+	return status
 }
 
 func (f *fileSystem) ReadDir(cancel <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {

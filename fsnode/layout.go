@@ -1,6 +1,8 @@
 package fsnode
 
 import (
+	"cmp"
+	"io/fs"
 	"maps"
 	"slices"
 	"strings"
@@ -18,18 +20,37 @@ func (f *fileSystem) layOut() *node {
 	verify.Value.item, meta.Value.item = &folder{hidden: f.options.HideReports}, &folder{hidden: f.options.HideReports}
 	f.pkg.Walk(func(path string, content *integrity.File) {
 		if content == nil {
-			root.Folder(path)
-			return
+			root.Folder(f.shown(path))
+		} else {
+			root.Add(f.shown(path), inode{item: &file{File: content, mode: f.shownMode(content.Mode(), content)}})
 		}
-		mode := content.Mode()
-		if f.options.FileMode != 0 && !isPrivate(content) {
-			mode = f.options.FileMode.Perm()
-		}
-		root.Add(path, inode{item: &file{File: content, mode: mode}})
 	})
+	if f.view != nil {
+		for path, folder := range f.view.Folders() {
+			n := root.Folder(path)
+			n.Value.item = f.expandedFolder(n, folder, false)
+		}
+		verify.Add("expansions", f.costly(f.view.Report))
+	}
 	f.layOutVerify(verify)
 	f.layOutMeta(meta)
 	return root
+}
+
+// shown returns where a path of the package is in the mount.
+func (f *fileSystem) shown(path string) string {
+	if f.view == nil {
+		return path
+	}
+	return f.view.Shown(path)
+}
+
+// shownMode returns the mode for a file of the package, or for one inside it.
+func (f *fileSystem) shownMode(mode fs.FileMode, of *integrity.File) fs.FileMode {
+	if isPrivate(of) {
+		return of.Mode()
+	}
+	return cmp.Or(f.options.FileMode.Perm(), mode)
 }
 
 // verify checks the whole package. A file that is over a limit is in the report as failed.
@@ -51,7 +72,7 @@ func (f *fileSystem) layOutVerify(verify *node) {
 	verify.Add("refusals", inode{item: &report{render: f.refusals.text, cheap: true}})
 	if f.options.Quarantine {
 		quarantine := verify.Folder("quarantine")
-		quarantine.Value.item = &folder{private: true, fill: func() { f.fillQuarantine(quarantine) }}
+		quarantine.Value.item = &folder{private: true, fill: func() error { f.fillQuarantine(quarantine); return nil }}
 	}
 }
 
@@ -74,7 +95,7 @@ func (f *fileSystem) layOutMeta(meta *node) {
 	for _, name := range slices.Sorted(maps.Keys(f.info.Links)) {
 		if shown := text.Escape(name); tree.CanHold(shown) {
 			toRoot := strings.Repeat("../", 1+strings.Count(shown, "/"))
-			meta.Add(shown, inode{item: link(toRoot + f.info.Links[name])})
+			meta.Add(shown, inode{item: link(toRoot + f.shown(f.info.Links[name]))})
 		}
 	}
 }

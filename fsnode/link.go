@@ -4,7 +4,7 @@ import "github.com/hanwen/go-fuse/v2/fuse"
 
 var _ item = link("")
 
-// A link is a symbolic link below .meta. A package's own links are never shown as such.
+// A link is a symbolic link below .meta, or inside an expanded archive. A package's own links are never shown as such.
 type link string
 
 func (l link) stat() stat { return stat{kind: fuse.S_IFLNK, mode: 0o777, size: int64(len(l))} }

@@ -26,6 +26,8 @@ type Options struct {
 	Quarantine bool
 	// HideReports leaves .verify and .meta out of the listing. They still open by name.
 	HideReports bool
+	// Expand shows what is in each archive NAME as NAME.contents, and its images as NAME.images.
+	Expand bool
 	// AllowOther lets other users in, though never to decrypted files or the quarantine.
 	AllowOther bool
 	// NoExec forbids running the package's files.
@@ -74,6 +76,9 @@ func Mount(pkg *integrity.Package, dir string, options Options) (*Server, error)
 	}
 	keepDeviceFromChildren()
 	go func() {
+		if s.fs.view != nil {
+			defer s.fs.view.Close()
+		}
 		server.Serve()
 		close(s.done)
 	}()

@@ -1,12 +1,17 @@
 package fsnode
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/text"
 )
 
@@ -47,4 +52,23 @@ func (r *refusals) text() []byte {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return []byte(strings.Join(r.lines, ""))
+}
+
+// refuse notes a refusal, and returns the error for the caller.
+func (r request) refuse(call, path string, reason error) fuse.Status {
+	r.refusals.add(r.caller.Pid, call, path, reason)
+	if errors.Is(reason, integrity.ErrRefused) {
+		return fuse.EACCES
+	}
+	return fuse.EIO
+}
+
+// readErrors notes only a file's first failed read, since the kernel tries again page by page.
+type readErrors struct{ noted atomic.Bool }
+
+func (e *readErrors) fail(r request, path string, reason error) fuse.Status {
+	if !e.noted.Swap(true) {
+		r.refusals.add(r.caller.Pid, "read", path, reason)
+	}
+	return fuse.EIO
 }

@@ -15,8 +15,16 @@ const (
 // GetXAttr checks the file, unless that has been done.
 func (f *fileSystem) GetXAttr(cancel <-chan struct{}, header *fuse.InHeader, name string, dest []byte) (uint32, fuse.Status) {
 	r := f.request(cancel, header)
-	asked, ok := r.node.Value.item.(*file)
-	if !ok || name != stateAttribute && name != digestAttribute {
+	var asked *integrity.File
+	switch item := r.node.Value.item.(type) {
+	case *file:
+		asked = item.File
+	case *innerFile:
+		if name == stateAttribute { // it has no digest of its own
+			asked = item.Origin()
+		}
+	}
+	if asked == nil || name != stateAttribute && name != digestAttribute {
 		return 0, fuse.ENOATTR
 	}
 	verdict := new(integrity.FileReport) // it may be written after this request has given up

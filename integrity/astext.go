@@ -28,7 +28,7 @@ func (p *Package) signedAsText(signer claim.Signer, over *scan) bool {
 	}
 	if over.asText[hash] == nil {
 		h := hash.New()
-		copyAsText(h, io.NewSectionReader(over.reader, 0, over.reader.size))
+		copyAsText(h, io.NewSectionReader(over.reader, 0, over.reader.Size()))
 		over.asText[hash] = h.Sum(nil)
 	}
 	_, err := signer.Verify(claim.Content{Digest: over.asText[hash]}, p.trust.Given())

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/csarfs/csarfs/internal/chunk"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 )
@@ -18,8 +19,8 @@ type verdict struct {
 	reason     string
 	digest     shownDigest
 	signatures []judged
-	reader     *sealed // nil unless the state is Trusted, Intact or Unchecked
-	err        error   // set if the check could not be finished, and will be tried again
+	reader     *chunk.Reader // nil unless the state is Trusted, Intact or Unchecked
+	err        error         // set if the check could not be finished, and will be tried again
 }
 
 func failure(err error) *verdict {
@@ -115,7 +116,7 @@ func (f *File) compare(found *scan, v *verdict) error {
 		}
 	}
 	if f.loaded != nil && !bytes.Equal(found.sums[crypto.SHA256], f.loaded[:]) || !bytes.HasPrefix(found.head, f.claim.Peeked) {
-		return errChanged
+		return chunk.ErrChanged
 	}
 	if f.claim.Problem != "" {
 		return errors.New(f.claim.Problem)

@@ -6,6 +6,7 @@ import (
 	"io"
 	"strings"
 
+	"github.com/csarfs/csarfs/internal/chunk"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/text"
@@ -29,14 +30,14 @@ func hintAllow(path string) string {
 func allowWord(path string) string { return text.ShellWord(globSpecials.Replace(path)) }
 
 // mismatch also says if other line ends would have matched.
-func mismatch(content *sealed, d claim.Digest) error {
+func mismatch(content *chunk.Reader, d claim.Digest) error {
 	const largestText = 4 << 20
 	hash, _, _ := d.Decode()
 	why := fmt.Sprintf("its %s digest is not the one in %.200s", claim.HashName(hash), d.In.Path)
-	if content.size > largestText {
+	if content.Size() > largestText {
 		return errors.New(why)
 	}
-	data, _ := io.ReadAll(io.NewSectionReader(content, 0, content.size)) // nothing will match a part
+	data, _ := io.ReadAll(io.NewSectionReader(content, 0, content.Size())) // nothing will match a part
 	for name, convert := range map[string]func([]byte) []byte{"LF": text.LF, "CRLF": text.CRLF} {
 		if claim.Matches(convert(data), d) {
 			why += "; it would match with " + name + " line ends, so they were changed after the digest was made"

@@ -57,7 +57,7 @@ type Cache interface {
 func (f *File) Open(cache Cache) (*io.SectionReader, error) {
 	v := f.check(cache)
 	if f.served(v) {
-		return io.NewSectionReader(verified{f}, 0, v.reader.size), nil
+		return io.NewSectionReader(verified{f}, 0, v.reader.Size()), nil
 	}
 	return nil, f.refuse(v)
 }
@@ -143,6 +143,9 @@ func (f *File) Unverified() *io.SectionReader {
 
 // Path returns the file's slash-separated path in the package.
 func (f *File) Path() string { return f.path }
+
+// MediaType returns the type that the package gives the file, or "". It may be unsigned.
+func (f *File) MediaType() string { return f.claim.MediaType }
 
 // Size returns the declared size. No read yields more.
 func (f *File) Size() int64 {

@@ -13,6 +13,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/csarfs/csarfs/internal/chunk"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/cms"
 	"github.com/csarfs/csarfs/internal/limit"
@@ -76,10 +77,10 @@ func oneFile(t *testing.T, d *disk) *File {
 func TestAnyReadEqualsTheSource(t *testing.T) {
 	noise := kit.Noise(3 * blockSize)
 	rapid.Check(t, func(r *rapid.T) {
-		size := rapid.OneOf(rapid.IntRange(0, len(noise)), rapid.SampledFrom([]int{chunkSize, blockSize, blockSize + 1, 2 * blockSize})).Draw(r, "size")
+		size := rapid.OneOf(rapid.IntRange(0, len(noise)), rapid.SampledFrom([]int{chunk.Size, blockSize, blockSize + 1, 2 * blockSize})).Draw(r, "size")
 		got, err := oneFile(t, newDisk(noise[:size])).Open(nil)
 		kit.Check(t, err)
-		offset := rapid.OneOf(rapid.IntRange(0, size), rapid.Just(size/chunkSize*chunkSize)).Draw(r, "offset")
+		offset := rapid.OneOf(rapid.IntRange(0, size), rapid.Just(size/chunk.Size*chunk.Size)).Draw(r, "offset")
 		p := make([]byte, rapid.IntRange(1, len(noise)).Draw(r, "length"))
 		n, err := got.ReadAt(p, int64(offset))
 		if want := noise[offset:min(offset+len(p), size)]; string(p[:n]) != want || err != nil && (err != io.EOF || n == len(p)) {
@@ -109,17 +110,17 @@ func TestConcurrentOpenersShareOnePass(t *testing.T) {
 }
 
 func TestAChangeAfterTheCheckFailsTheFile(t *testing.T) {
-	original := kit.Noise(5 * chunkSize)
+	original := kit.Noise(5 * chunk.Size)
 	for name, changed := range map[string]string{
-		"one bit": kit.Flip(original, chunkSize+5), "cut short": original[:chunkSize+5],
-		"chunks swapped": original[chunkSize:2*chunkSize] + original[:chunkSize] + original[2*chunkSize:],
+		"one bit": kit.Flip(original, chunk.Size+5), "cut short": original[:chunk.Size+5],
+		"chunks swapped": original[chunk.Size:2*chunk.Size] + original[:chunk.Size] + original[2*chunk.Size:],
 	} {
 		d := newDisk(original)
 		f := oneFile(t, d)
 		r, err := f.Open(nil)
 		kit.Check(t, err)
 		d.data.Store(&changed)
-		p := make([]byte, 2*chunkSize)
+		p := make([]byte, 2*chunk.Size)
 		if n, err := r.ReadAt(p, 0); n != 0 || !errors.Is(err, ErrFailed) || strings.Trim(string(p), "\x00") != "" {
 			t.Errorf("%s: %d bytes and %v, or bytes left in the buffer", name, n, err)
 		}

@@ -6,16 +6,16 @@ import (
 	"errors"
 	"hash"
 	"io"
-	"slices"
 	"sync"
 	"sync/atomic"
 
+	"github.com/csarfs/csarfs/internal/chunk"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 )
 
 const (
-	blockSize  = 4 * chunkSize
+	blockSize  = 4 * chunk.Size
 	headLength = 256
 )
 
@@ -23,21 +23,19 @@ const (
 type scan struct {
 	sums   map[crypto.Hash][]byte
 	head   []byte
-	reader *sealed
+	reader *chunk.Reader
 	asText map[crypto.Hash][]byte // see signedAsText
 }
 
 // scanSource reads src once. It shows each block to watch, which must not keep it.
 func scanSource(src claim.Source, hashes []crypto.Hash, watch func(offset int64, block []byte)) (*scan, error) {
-	s := &scan{sums: map[crypto.Hash][]byte{}, reader: &sealed{source: src, size: src.Size()}}
+	s := &scan{sums: map[crypto.Hash][]byte{}, reader: chunk.NewReader(src)}
 	var offset int64
 	consumers := []func([]byte){func(block []byte) {
 		if offset == 0 {
 			s.head = bytes.Clone(block[:min(len(block), headLength)])
 		}
-		for chunk := range slices.Chunk(block, chunkSize) {
-			s.reader.tags = append(s.reader.tags, tagOf(int64(len(s.reader.tags)), chunk))
-		}
+		s.reader.Show(block)
 		watch(offset, block)
 		offset += int64(len(block))
 	}}

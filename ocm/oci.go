@@ -5,9 +5,11 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
@@ -35,6 +37,36 @@ type ociDescriptor struct {
 	URLs      []string `json:"urls,omitempty"`
 }
 
+// A taggedIndex is the index.json of a layout with one artifact.
+type taggedIndex struct {
+	SchemaVersion int           `json:"schemaVersion"`
+	MediaType     string        `json:"mediaType"`
+	Manifests     []taggedEntry `json:"manifests"`
+}
+
+type taggedEntry struct {
+	ociDescriptor
+	Annotations map[string]string `json:"annotations,omitempty"`
+}
+
+var tagInReference = regexp.MustCompile(`:(\w[\w.-]{0,127})$`)
+
+// tagOf returns the tag by which tools find an artifact. Its own tag is in the access,
+// which an OCM signature leaves out; where that is all that vouches, the version stands in.
+func (r *reading) tagOf(e element) map[string]string {
+	tag := e.Version
+	if r.covered || r.builder.Policy().Require != integrity.RequireTrusted {
+		reference, _, _ := strings.Cut(e.Access.text("referenceName"), "@")
+		if found := tagInReference.FindStringSubmatch(reference); found != nil {
+			tag = found[1]
+		}
+	}
+	if tag == "" {
+		return nil
+	}
+	return map[string]string{"org.opencontainers.image.ref.name": tag}
+}
+
 func ociDigest(d digest) string {
 	return strings.ToLower(strings.ReplaceAll(d.HashAlgorithm, "-", "") + ":" + d.Value)
 }
@@ -54,7 +86,8 @@ func (r *reading) addLayout(at place, e element, top *claim.File, store blobs) e
 	if manifest.MediaType == "" && manifest.Manifests != nil {
 		entry.MediaType = ociIndexType
 	}
-	index := text.JSON(ociManifest{SchemaVersion: 2, MediaType: ociIndexType, Manifests: []ociDescriptor{entry}})
+	index := text.JSON(taggedIndex{2, ociIndexType, []taggedEntry{{entry, r.tagOf(e)}}})
+	top.MediaType = entry.MediaType
 	return cmp.Or(
 		r.add(at.below("oci-layout"), &claim.File{Source: claim.Bytes([]byte(`{"imageLayoutVersion":"1.0.0"}` + "\n")), From: top}),
 		r.add(at.below("index.json"), &claim.File{Source: claim.Bytes(index), From: top}),
@@ -109,7 +142,7 @@ func (l layout) addChildren(manifest *ociManifest, parent *claim.File, depth int
 			continue
 		}
 		algorithm, value, _ := strings.Cut(child.Digest, ":")
-		f := &claim.File{Source: l.store.find(child.Digest), Digests: []claim.Digest{{Algorithm: algorithm, Value: value, In: parent}}}
+		f := &claim.File{Source: l.store.find(child.Digest), MediaType: child.MediaType, Digests: []claim.Digest{{Algorithm: algorithm, Value: value, In: parent}}}
 		switch {
 		case f.Source == nil && len(child.URLs) > 0:
 			f.URI, f.Problem = child.URLs[0], "it is a foreign layer, which is not in the archive"

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/csarfs/csarfs/internal/claim"
@@ -69,11 +70,19 @@ func (r *reading) content(e element) *claim.File {
 		where := cmp.Or(e.Access.text("imageReference"), e.Access.text("url"), e.Access.text("repoUrl"), e.Access.text("type"), "nowhere")
 		return &claim.File{URI: where, Problem: "it is not in the archive; its access, which is not signed, is " + where}
 	}
-	f := &claim.File{Source: r.find(reference), Executable: e.Type == "executable"}
+	f := &claim.File{Source: r.find(reference), Executable: e.Type == "executable", MediaType: mediaTypeOf(e)}
 	if f.Source == nil {
 		f.Problem = fmt.Sprintf("its blob %s is not in the archive", reference)
 	}
 	return f
+}
+
+// mediaTypeOf prefers what the signed type implies, so that nobody can keep an audit out of a chart.
+func mediaTypeOf(e element) string {
+	if slices.Contains([]string{"helmChart", "directoryTree", "filesystem"}, e.Type) {
+		return "application/x-tar"
+	}
+	return e.Access.text("mediaType")
 }
 
 func (r *reading) addSource(at place, e element) error {

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/csarfs/csarfs/fsnode"
+	"github.com/csarfs/csarfs/internal/expand"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/render"
 	"github.com/csarfs/csarfs/internal/text"
@@ -28,6 +29,7 @@ type viewer struct {
 
 func (v *viewer) addFlags(flags *pflag.FlagSet) {
 	v.opener.addFlags(flags)
+	flags.BoolVar(&v.view.Expand, "expand", false, "show what is in each archive NAME as NAME.contents, and its images as NAME.images")
 	flags.BoolVar(&v.view.Quarantine, "quarantine", false, "show refused files' raw bytes below .verify/quarantine")
 	flags.BoolVar(&v.view.HideReports, "hide-reports", false, "leave .verify and .meta out of the listing")
 	flags.Func("file-mode", "show files with this octal `MODE` (default 0444, or 0555 if executable)", func(value string) error {
@@ -70,7 +72,8 @@ func (v *viewer) prepareView(name string, background bool) (func(dir string, out
 	return func(dir string, out *os.File) (*fsnode.Server, error) {
 		summary := ""
 		if !v.quiet {
-			summary = render.Mounted(pkg.Preview(), pkg.Info(), dir, styleOf(out))
+			archives := render.Archives{Count: expand.Count(pkg), Expanded: v.view.Expand}
+			summary = render.Mounted(pkg.Preview(), pkg.Info(), archives, dir, styleOf(out))
 		}
 		server, err := fsnode.Mount(pkg, dir, v.view)
 		if err == nil {

@@ -2,7 +2,9 @@ package archive
 
 import (
 	"bufio"
+	"cmp"
 	"compress/gzip"
+	"hash/crc32"
 	"io"
 	"math"
 
@@ -15,34 +17,73 @@ const (
 	gzipTrailerLen = 8
 )
 
-// gunzip returns the content of a gzip file for reading at any offset. The gzip
-// CRC is passed over: it could only condemn all members at once, and those that
-// matter have digests.
-func gunzip(r io.ReaderAt, size int64, cache *Cache) (io.ReaderAt, int64, error) {
-	var parts []*io.SectionReader
-	for offset := int64(0); hasMagic(r, offset, gzipMagic); {
-		start, err := skipGzipHeader(r, offset, size)
+// A Gunzipper reads a gzip file once from start to end, and leaves the
+// checkpoints with which its content can then be read at any offset.
+type Gunzipper struct {
+	r      io.ReaderAt
+	size   int64
+	cache  *Cache
+	useCRC bool
+
+	parts  []*io.SectionReader
+	next   int64 // where the stream after those parts would start
+	stream *deflated
+	dec    *decoder
+	crc    uint32
+}
+
+// Gunzip returns a reader that compares each stream with its CRC.
+func Gunzip(r io.ReaderAt, size int64, cache *Cache) *Gunzipper {
+	return &Gunzipper{r: r, size: size, cache: cache, useCRC: true}
+}
+
+func (g *Gunzipper) Read(p []byte) (int, error) {
+	if g.dec == nil {
+		if !hasMagic(g.r, g.next, gzipMagic) {
+			return 0, io.EOF
+		}
+		start, err := skipGzipHeader(g.r, g.next, g.size)
 		if err != nil {
-			return nil, 0, err
+			return 0, err
 		}
-		stream := newDeflated(r, start, size-start, math.MaxInt64, cache)
-		dec := stream.record()
-		most := limit.Inflated(cache.Size)
-		if stream.size, err = io.Copy(io.Discard, io.LimitReader(dec, most.Max-cache.gunzipped+1)); err != nil {
-			return nil, 0, err
-		}
-		cache.gunzipped += stream.size
-		if err := most.Check(cache.gunzipped); err != nil {
-			return nil, 0, err
-		}
-		parts = append(parts, io.NewSectionReader(stream, 0, stream.size))
-		if err := limit.Members.Check(int64(len(parts))); err != nil {
-			return nil, 0, err
-		}
-		offset = start + dec.consumed + gzipTrailerLen
+		g.stream = newDeflated(g.r, start, g.size-start, math.MaxInt64, g.cache)
+		g.dec, g.crc = g.stream.record(), 0
 	}
-	content, size := Concat(parts)
-	return content, size, nil
+	n, err := g.dec.Read(p)
+	if g.useCRC {
+		g.crc = crc32.Update(g.crc, crc32.IEEETable, p[:n])
+	}
+	if err == io.EOF {
+		err = g.endStream()
+	}
+	return n, err
+}
+
+func (g *Gunzipper) endStream() error {
+	end := g.stream.start + g.dec.consumed
+	if g.useCRC && !hasMagic(g.r, end, string(le.AppendUint32(nil, g.crc))) {
+		return fault.Damagef("its gzip CRC does not match")
+	}
+	g.stream.size = g.dec.offset
+	g.parts = append(g.parts, io.NewSectionReader(g.stream, 0, g.stream.size))
+	g.dec, g.next = nil, end+gzipTrailerLen
+	return limit.Members.Check(int64(len(g.parts)))
+}
+
+// Content returns what has been read. It is whole once Read has returned io.EOF.
+func (g *Gunzipper) Content() (io.ReaderAt, int64) { return Concat(g.parts) }
+
+// Rest returns what follows the last stream, once Read has returned io.EOF.
+func (g *Gunzipper) Rest() io.Reader { return io.NewSectionReader(g.r, g.next, max(g.size-g.next, 0)) }
+
+// gunzip passes over the gzip CRC: it could only condemn all members at once, and
+// those that matter have digests.
+func gunzip(r io.ReaderAt, size int64, cache *Cache) (io.ReaderAt, int64, error) {
+	g, most := &Gunzipper{r: r, size: size, cache: cache}, limit.Inflated(cache.Size)
+	n, err := io.Copy(io.Discard, io.LimitReader(g, most.Max-cache.gunzipped+1))
+	cache.gunzipped += n
+	content, size := g.Content()
+	return content, size, cmp.Or(err, most.Check(cache.gunzipped))
 }
 
 // skipGzipHeader returns where the compressed data after a header at offset starts.

@@ -35,7 +35,7 @@ func ReadTar(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 		h, err := headers.Next()
 		switch {
 		case err == io.EOF:
-			more, err := hasMoreAfter(in)
+			more, err := HasMore(in)
 			a.Hidden = a.Hidden || more
 			return a, err
 		case errors.Is(err, tar.ErrHeader), errors.Is(err, tar.ErrFieldTooLong), errors.Is(err, io.ErrUnexpectedEOF):
@@ -63,17 +63,23 @@ func ReadTar(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 
 // tarMember returns nil for a folder.
 func tarMember(h *tar.Header, r io.ReaderAt, offset int64) *Member {
-	sparse := h.Typeflag == tar.TypeGNUSparse
-	for key := range h.PAXRecords {
-		sparse = sparse || strings.HasPrefix(key, "GNU.sparse.")
-	}
 	switch {
 	case h.Typeflag == tar.TypeDir:
 		return nil
-	case sparse:
+	case IsSparse(h):
 		return unsupported(h.Size, fault.Damagef("it is a sparse tar member, which is not supported"))
 	case h.Typeflag != tar.TypeReg:
 		return notRegular(h.FileInfo().Mode())
 	}
 	return &Member{Source: claim.Section(r, offset, h.Size), ModTime: h.ModTime, offset: offset}
+}
+
+// IsSparse reports whether a member's stored bytes leave out its runs of zeros.
+func IsSparse(h *tar.Header) bool {
+	for key := range h.PAXRecords {
+		if strings.HasPrefix(key, "GNU.sparse.") {
+			return true
+		}
+	}
+	return h.Typeflag == tar.TypeGNUSparse
 }

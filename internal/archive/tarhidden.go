@@ -36,8 +36,8 @@ func isDoubtful(h *tar.Header, r io.ReaderAt, from, to int64) bool {
 
 func wholeBlocks(size int64) int64 { return size + -size&(tarBlock-1) }
 
-// hasMoreAfter reports whether anything but zeros follows a tar's end, where tar -i reads on.
-func hasMoreAfter(rest io.Reader) (bool, error) {
+// HasMore reports whether anything but zeros follows an archive's end, where tar -i reads on.
+func HasMore(rest io.Reader) (bool, error) {
 	buffer := make([]byte, 32<<10)
 	for {
 		n, err := rest.Read(buffer)

@@ -46,22 +46,56 @@ func (e *entry) isFolder() bool {
 	return strings.HasSuffix(e.text, "/") || strings.HasSuffix(e.text, `\`)
 }
 
-// ReadZip lists a zip archive. It reads the directory and the local headers.
-func ReadZip(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
+func (e *entry) isLink() bool {
+	const typeBits, symlink = 0o170000, 0o120000
+	return e.mode&typeBits == symlink
+}
+
+// readEntries reads the directory and the local headers.
+func readEntries(r io.ReaderAt, size int64) (directory, []*entry, error) {
 	dir, err := findDirectory(r, size)
 	if err != nil {
-		return nil, err
+		return dir, nil, err
 	}
 	entries, err := dir.read(r)
+	if err != nil {
+		return dir, nil, err
+	}
+	hidden, err := locate(r, entries, dir.start)
+	dir.hidden = dir.hidden || hidden
+	return dir, entries, err
+}
+
+// A RawMember has its name as the zip writes it: neither clean nor distinct.
+type RawMember struct {
+	*Member
+	IsFolder, IsLink bool
+}
+
+// ListZip is ReadZip for a caller that has its own rules for names. It also reports what Archive.Hidden would.
+func ListZip(r io.ReaderAt, size int64, cache *Cache) (members []RawMember, hidden bool, err error) {
+	dir, entries, err := readEntries(r, size)
+	if err != nil {
+		return nil, false, err
+	}
+	for _, e := range entries {
+		m := e.member(r, cache)
+		if m.Name = e.text; e.mode == 0 { // as unzip does for a zip that was not made on Unix
+			m.Name = strings.ReplaceAll(m.Name, `\`, "/")
+		}
+		members = append(members, RawMember{m, strings.HasSuffix(m.Name, "/") && e.size == 0, e.isLink()})
+	}
+	return members, dir.hidden, nil
+}
+
+// ReadZip lists a zip archive.
+func ReadZip(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
+	dir, entries, err := readEntries(r, size)
 	if err != nil {
 		return nil, err
 	}
 	a := newArchive(len(entries))
-	if a.Hidden, err = locate(r, entries, dir.start); err != nil {
-		return nil, err
-	}
-	a.Hidden = a.Hidden || dir.hidden
-	a.Prefix = dir.start
+	a.Hidden, a.Prefix = dir.hidden, dir.start
 	for _, e := range entries {
 		a.Prefix = min(a.Prefix, e.offset)
 		var m *Member
@@ -113,8 +147,7 @@ func (e *entry) member(r io.ReaderAt, cache *Cache) *Member {
 		method := strings.TrimSpace(fmt.Sprint(e.method, " ", methodNames[e.method]))
 		m = unsupported(e.size, fault.Damagef("it uses an unsupported compression method (%s)", method))
 	}
-	const typeBits, symlink = 0o170000, 0o120000
-	isLink := e.mode&typeBits == symlink
+	isLink := e.isLink()
 	m.offset, m.openEnded, m.Disguise = e.offset, e.streamed && e.method == methodStore, e.disguise
 	m.ModTime, m.Executable = e.modTime, e.mode&0o111 != 0 && !isLink
 	switch {

@@ -48,6 +48,7 @@ type File struct {
 	Path       string
 	Source     Source // nil if the bytes are not at hand
 	URI        string // where an external file lives
+	MediaType  string
 	ModTime    time.Time
 	Role       Role
 	Executable bool

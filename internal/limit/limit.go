@@ -36,6 +36,10 @@ var (
 	Wrappers       = Limit{1, "one wrapper"}
 	ReferenceDepth = Limit{64, "64 levels of references"}
 	ComponentTree  = Limit{256 << 20, "256 MiB for the descriptors, manifests, paths and repeated blobs of an OCM tree"}
+	Nesting        = Limit{8, "8 archives, one inside the other"}
+	Entries        = Limit{1_000_000, "1,000,000 entries in expanded archives"}
+	LinkSteps      = Limit{50_000_000, "50,000,000 steps to follow an archive's links and whiteouts"}
+	ImageJSON      = Limit{4 << 20, "4 MiB for an image's index, manifest or configuration"}
 	GCM            = Limit{256 << 20, "256 MiB for an AES-GCM artifact"}
 )
 
@@ -44,6 +48,12 @@ var (
 func Inflated(size int64) Limit {
 	const ratio, largest = 2000, 1 << 50
 	return Limit{4<<30 + ratio*min(size, largest), "4 GiB plus 2,000 times the package's size, once inflated"}
+}
+
+// Expanded is the limit on what an archive of this size, and all that are in it, may inflate to.
+func Expanded(size int64) Limit {
+	const ratio, largest = 100, 1 << 50
+	return Limit{4<<30 + ratio*min(size, largest), "4 GiB plus 100 times the outermost archive's size, once inflated"}
 }
 
 // ErrExceeded is wrapped by every error of Check.

@@ -25,8 +25,14 @@ func Summary(r integrity.Report, info integrity.Info, style Style) string {
 	return p.String()
 }
 
+// Archives says how many of a package's files are archives or images, and whether a mount looks inside.
+type Archives struct {
+	Count    int
+	Expanded bool
+}
+
 // Mounted returns what to say of a new mount, from the package's Preview.
-func Mounted(r integrity.Report, info integrity.Info, dir string, style Style) string {
+func Mounted(r integrity.Report, info integrity.Info, archives Archives, dir string, style Style) string {
 	p := page{Style: style}
 	fmt.Fprintf(&p, "%s: mounted at %s: %s\n", text.Escape(r.Package), text.Escape(dir), style.paintState(r.Status, standing(r)))
 	p.signers(r)
@@ -41,6 +47,11 @@ func Mounted(r integrity.Report, info integrity.Info, dir string, style Style) s
 		integrity.RequireNone:    "every file that has not failed, covered or not",
 	}[r.Require])
 	p.field("report", "%s checks them all, and explains any refusal", "cat "+text.ShellWord(path.Join(dir, ".verify/summary")))
+	if archives.Expanded {
+		p.field("inside", "%s says which archives open", "cat "+text.ShellWord(path.Join(dir, ".verify/expansions")))
+	} else if archives.Count > 0 {
+		p.field("inside", "grep will not see into %s; add --expand", text.Count(archives.Count, "archive"))
+	}
 	p.basis(r)
 	p.problems(r)
 	return p.String()

@@ -123,3 +123,24 @@ func imageAndTree() string {
 func manyImages(n int) string {
 	return pack(fmt.Sprintf("images-%d.csar", n), fastest, func(files string) { shell("split -n %d %s %s/image", n, image(), files) })
 }
+
+// tgz is the Go source tree, with its files in the order that a filter such as sort gives them.
+func tgz(order string) string {
+	return made("src-"+order+".tgz", func(partial string) {
+		shell(`to=$PWD/%s; cd "$(go env GOROOT)/src"; find . -type f | %s | tar -czf "$to" --mode=u+w -T -`, partial, order)
+	})
+}
+
+func treeInTgz(order string) string {
+	return pack("tgz-"+order+".csar", stored, func(files string) { shell("ln %s %s/src.tgz", tgz(order), files) })
+}
+
+// largeImage holds what docker save writes for five layers, each the image cut into 20,000 files.
+func largeImage() string {
+	return pack("saved.csar", fastest, func(files string) {
+		shell(`image=$PWD/%s; cd %s; mkdir saved cut; split -a 5 -n 20000 "$image" cut/
+			for i in 1 2 3 4 5; do tar -cf saved/$i.tar --transform "s,^cut/\(...\),usr/share/layer-$i/\1/file-," cut/*; done
+			echo '[{"Config":"c.json","RepoTags":["app"],"Layers":["1.tar","2.tar","3.tar","4.tar","5.tar"]}]' >saved/manifest.json
+			tar -C saved --remove-files -cf app.tar manifest.json {1..5}.tar; rm -r saved cut`, image(), files)
+	})
+}

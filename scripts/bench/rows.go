@@ -46,6 +46,15 @@ func rows() []row {
 	add("verify four deflated images of 256 MiB", verifying(fourImages), unpacking("unzip, then hash", fourImages, thenHash))
 	add("random 4 KiB read in the deflated image", ours(sized(deflated, gib), randomReads))
 
+	for _, order := range []string{"sort", "shuf"} {
+		pkg := func() string { return treeInTgz(order) }
+		add("first grep -r of the tree in a tgz, ordered by "+order, expanding(pkg, script("grep -r 'no such words' Files/src.tgz.contents || [ $? = 1 ]")),
+			unpacking("tar xzf, then grep", func() string { return tgz(order) }, `tar xzf "$P"; grep -r 'no such words' . || [ $? = 1 ]`))
+	}
+	all = append(all, row{"read a 5 GiB image tar of 100,000 files, as its root and its layers", []contender{
+		expanding(largeImage, script("tar -C Files -c app.tar.images | cat >/dev/null; find Files/app.tar.contents >/dev/null")),
+	}, true})
+
 	add("growth: mount and read 100,000 members", ours(members(100_000), grep), as("10,000 members", ours(members(10_000), grep)))
 	add("growth: read the deflated image again, backwards", ours(sized(deflated, gib), sweep(true)), as("forwards", ours(sized(deflated, gib), sweep(false))))
 	shuffled := script("find Files -type f | shuf --random-source=../image.bin | xargs cat >/dev/null")

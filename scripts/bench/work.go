@@ -78,6 +78,10 @@ func ours(pkg func() string, work job) contender {
 	return mounted("csarfs", pkg, work, *binary, "mount", "--trust", certificate())
 }
 
+func expanding(pkg func() string, work job) contender {
+	return mounted("csarfs", pkg, work, *binary, "mount", "--expand", "--trust", certificate())
+}
+
 // unpacking runs a script in an empty folder, with the package as $P.
 func unpacking(name string, pkg func() string, text string) contender {
 	return contender{name: name, run: func() result {

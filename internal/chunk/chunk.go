@@ -1,4 +1,6 @@
-package integrity
+// Package chunk makes sure that bytes which are read again are those that were
+// seen the first time, wherever they were kept in between.
+package chunk
 
 import (
 	"crypto/aes"
@@ -14,7 +16,8 @@ import (
 	"github.com/csarfs/csarfs/internal/fault"
 )
 
-const chunkSize = 64 << 10
+// Size is the length of every chunk but the last.
+const Size = 64 << 10
 
 // A tag is a chunk's GMAC under a random key, several times quicker than a hash.
 // Neither key nor tags leave the process, so nobody can make a second chunk with
@@ -42,19 +45,34 @@ func tagOf(index int64, chunk []byte) (t tag) {
 	return t
 }
 
-var errChanged = fault.Damagef("the archive was changed after this file was checked")
+// ErrChanged is for bytes that are not what they were.
+var ErrChanged = fault.Damagef("the archive was changed after this file was checked")
 
-// A sealed yields the very bytes that a scan saw, or an error.
-type sealed struct {
+// A Reader yields the very bytes that it was shown, or an error.
+type Reader struct {
 	source io.ReaderAt
 	size   int64
 	tags   []tag
 }
 
-var chunks = sync.Pool{New: func() any { return new([chunkSize]byte) }}
+// NewReader returns a reader of source that has been shown nothing yet.
+func NewReader(source io.ReaderAt) *Reader { return &Reader{source: source} }
+
+// Show takes note of the next bytes of the source. Only the last block may end inside a chunk.
+func (s *Reader) Show(block []byte) {
+	for chunk := range slices.Chunk(block, Size) {
+		s.tags = append(s.tags, tagOf(int64(len(s.tags)), chunk))
+	}
+	s.size += int64(len(block))
+}
+
+// Size returns how many bytes were shown.
+func (s *Reader) Size() int64 { return s.size }
+
+var chunks = sync.Pool{New: func() any { return new([Size]byte) }}
 
 // ReadAt returns all that was asked for, up to the end of the file, or nothing.
-func (s *sealed) ReadAt(p []byte, offset int64) (int, error) {
+func (s *Reader) ReadAt(p []byte, offset int64) (int, error) {
 	if offset < 0 {
 		return 0, fs.ErrInvalid
 	}
@@ -74,31 +92,31 @@ func (s *sealed) ReadAt(p []byte, offset int64) (int, error) {
 }
 
 // readSome reads whole chunks straight into p, or else part of one by way of a buffer.
-func (s *sealed) readSome(p []byte, offset int64) (int, error) {
-	start := offset - offset%chunkSize
-	if whole := len(p) - len(p)%chunkSize; start == offset && whole > 0 {
+func (s *Reader) readSome(p []byte, offset int64) (int, error) {
+	start := offset - offset%Size
+	if whole := len(p) - len(p)%Size; start == offset && whole > 0 {
 		return whole, s.readChunks(p[:whole], start)
 	}
-	buffer := chunks.Get().(*[chunkSize]byte)
+	buffer := chunks.Get().(*[Size]byte)
 	defer chunks.Put(buffer)
-	chunk := buffer[:min(chunkSize, s.size-start)]
+	chunk := buffer[:min(Size, s.size-start)]
 	if err := s.readChunks(chunk, start); err != nil {
 		return 0, err
 	}
 	return copy(p, chunk[offset-start:]), nil
 }
 
-func (s *sealed) readChunks(p []byte, start int64) error {
+func (s *Reader) readChunks(p []byte, start int64) error {
 	if n, err := s.source.ReadAt(p, start); n < len(p) {
 		if err == nil || err == io.EOF || fault.IsDamage(err) {
-			return errChanged
+			return ErrChanged
 		}
 		return err
 	}
-	index := start / chunkSize
-	for chunk := range slices.Chunk(p, chunkSize) {
+	index := start / Size
+	for chunk := range slices.Chunk(p, Size) {
 		if found := tagOf(index, chunk); subtle.ConstantTimeCompare(found[:], s.tags[index][:]) != 1 {
-			return errChanged
+			return ErrChanged
 		}
 		index++
 	}

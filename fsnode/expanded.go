@@ -1,0 +1,89 @@
+package fsnode
+
+import (
+	"io"
+	"io/fs"
+	"strings"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/csarfs/csarfs/internal/expand"
+)
+
+var _ openable = (*innerFile)(nil)
+
+// expandedFolder returns the item for a folder of the view, which is filled when it is first entered.
+func (f *fileSystem) expandedFolder(at *node, of *expand.Node, private bool) *folder {
+	if origin := of.Origin(); origin != nil {
+		private = private || isPrivate(origin)
+	}
+	d := &folder{private: private, hidden: of.Unlisted()}
+	if d.hidden {
+		d.exists = of.Exists
+	}
+	d.fill = func() error {
+		children, err := of.Children()
+		for _, child := range children {
+			switch {
+			case child.IsFolder():
+				n := at.Folder(child.Name)
+				n.Value.item = f.expandedFolder(n, child, private)
+			case child.Link != "":
+				at.Add(child.Name, inode{item: link(child.Link)})
+			default:
+				at.Add(child.Name, inode{item: f.newInnerFile(child)})
+			}
+		}
+		if err == nil {
+			f.number(at)
+		}
+		return err
+	}
+	return d
+}
+
+// An innerFile is one inside an archive. Its state is that of the package's file that holds it.
+type innerFile struct {
+	*expand.Node
+	mode fs.FileMode
+	readErrors
+}
+
+func (f *fileSystem) newInnerFile(of *expand.Node) *innerFile {
+	mode := fs.FileMode(0o444)
+	if of.Executable() {
+		mode = 0o555
+	}
+	return &innerFile{Node: of, mode: f.shownMode(mode, of.Origin())}
+}
+
+func (f *innerFile) stat() stat {
+	return stat{kind: fuse.S_IFREG, mode: f.mode, size: f.Size(), modTime: f.ModTime(), private: isPrivate(f.Origin())}
+}
+
+func (f *innerFile) open(r request, out *fuse.OpenOut) fuse.Status {
+	if _, err := f.Open(); err != nil {
+		return r.refuse("open", pathOf(r.node), err)
+	}
+	out.OpenFlags |= fuse.FOPEN_KEEP_CACHE
+	return fuse.OK
+}
+
+func (f *innerFile) read(r request, _ uint64, p []byte, offset int64) (int, fuse.Status) {
+	n := 0
+	content, err := f.Open()
+	if err == nil {
+		n, err = content.ReadAt(p, offset)
+	}
+	if err == nil || err == io.EOF {
+		return n, fuse.OK
+	}
+	return 0, f.fail(r, pathOf(r.node), err)
+}
+
+func pathOf(n *node) string {
+	if n.Parent == nil {
+		return ""
+	}
+	return strings.TrimPrefix(pathOf(n.Parent)+"/"+n.Name, "/")
+}

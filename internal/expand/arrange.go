@@ -1,0 +1,71 @@
+package expand
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/csarfs/csarfs/internal/limit"
+)
+
+// arrangeArchive gives every entry a place. Where several have one name, a folder
+// or else the last keeps it, as after unpacking, and the others get numbers.
+func (b *builder) arrangeArchive(p *packed) error {
+	l, err := p.list()
+	if err != nil {
+		return err
+	}
+	b.unseen = slices.Clone(l.unseen)
+	var leaves, repeated []*Node
+	for _, e := range l.entries {
+		parts, leaf := partsOf(e.name), &Node{Name: safeName(""), entry: e}
+		if e.kind != folder && len(parts) > 0 {
+			parts, leaf.Name = parts[:len(parts)-1], parts[len(parts)-1]
+		}
+		if leaf.parent, err = b.makeFolders(parts); err != nil {
+			return err
+		}
+		if e.kind != folder {
+			leaves = append(leaves, leaf)
+		}
+	}
+	for _, leaf := range slices.Backward(leaves) {
+		if leaf.parent.children[leaf.Name] != nil {
+			repeated = append(repeated, leaf)
+		} else if err := b.put(leaf.parent, leaf); err != nil {
+			return err
+		}
+	}
+	for _, leaf := range slices.Backward(repeated) {
+		if err := b.putBeside(leaf.parent, leaf); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// partsOf drops a leading slash, as tar does.
+func partsOf(name string) (parts []string) {
+	for part := range strings.SplitSeq(name, "/") {
+		if part != "" && part != "." {
+			parts = append(parts, safeName(part))
+		}
+	}
+	return parts
+}
+
+// makeFolders is called while the tree has nothing but folders.
+func (b *builder) makeFolders(parts []string) (*Node, error) {
+	if err := limit.PathDepth.Check(int64(len(parts))); err != nil {
+		return nil, err
+	}
+	at := b.root
+	for _, part := range parts {
+		if at.children[part] == nil {
+			if err := b.put(at, newFolder(part)); err != nil {
+				return nil, err
+			}
+		}
+		at = at.children[part]
+	}
+	return at, nil
+}

@@ -1,0 +1,58 @@
+package expand
+
+import (
+	"io"
+	"sync/atomic"
+
+	"github.com/csarfs/csarfs/internal/limit"
+)
+
+// A pool is a limit that several folders draw on.
+type pool struct {
+	limit.Limit
+	spent atomic.Int64
+}
+
+// A draft is what the making of one folder takes from a pool.
+type draft struct {
+	from  *pool
+	taken int64
+}
+
+// afford returns the error that taking n would.
+func (d *draft) afford(n int64) error {
+	return d.from.Check(d.from.spent.Load() + min(n, d.from.Max+1))
+}
+
+func (d *draft) take(n int64) error {
+	if err := d.afford(n); err != nil {
+		return err
+	}
+	d.taken += n
+	d.from.spent.Add(n)
+	return nil
+}
+
+// takeEntry counts long text as several entries, so that the limit bounds memory.
+func (d *draft) takeEntry(text int) error { return d.take(1 + int64(text)/256) }
+
+// abandon gives half back: a bomb then leaves room for its neighbours, and many bombs cost no more than two.
+func (d *draft) abandon() { d.from.spent.Add(-d.taken / 2) }
+
+// A metered is a reader whose bytes are taken from a pool. It repeats its first
+// error, so that none is lost on a caller that only looks.
+type metered struct {
+	in   io.Reader
+	from *draft
+	err  error
+}
+
+func (m *metered) Read(p []byte) (n int, err error) {
+	if m.err == nil {
+		n, m.err = m.in.Read(p)
+	}
+	if over := m.from.take(int64(n)); over != nil {
+		n, m.err = 0, over
+	}
+	return n, m.err
+}

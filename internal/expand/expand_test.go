@@ -1,0 +1,259 @@
+package expand
+
+import (
+	"archive/tar"
+	"archive/zip"
+	"bytes"
+	"fmt"
+	"io"
+	"io/fs"
+	"path"
+	"strings"
+	"testing"
+
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/claim"
+	kit "github.com/csarfs/csarfs/internal/testkit"
+)
+
+func viewOf(t testing.TB, files kit.Files, edits ...func(*claim.File)) *View {
+	t.Helper()
+	builder, err := integrity.NewBuilder(integrity.Policy{Require: integrity.RequireNone})
+	kit.Check(t, err)
+	var contents claim.Contents
+	for name, content := range files {
+		f := &claim.File{Path: name, Source: claim.Bytes([]byte(content))}
+		for _, edit := range edits {
+			edit(f)
+		}
+		contents.Files = append(contents.Files, f)
+	}
+	pkg, err := builder.Build(contents)
+	kit.Check(t, err)
+	v := New(pkg)
+	t.Cleanup(v.Close)
+	return v
+}
+
+// tarOf takes "NAME=CONTENT", "NAME/", "NAME -> TARGET", "NAME == TARGET" for a hard link, and "NAME|" for a pipe.
+func tarOf(entries ...string) string {
+	var out bytes.Buffer
+	w := tar.NewWriter(&out)
+	for _, entry := range entries {
+		h, content := &tar.Header{Name: entry, Typeflag: tar.TypeDir}, ""
+		for _, form := range []struct {
+			mark string
+			flag byte
+			rest *string
+		}{{" -> ", tar.TypeSymlink, &h.Linkname}, {" == ", tar.TypeLink, &h.Linkname}, {"=", tar.TypeReg, &content}, {"|", tar.TypeFifo, new(string)}} {
+			if name, rest, found := strings.Cut(entry, form.mark); found && !strings.Contains(name, "=") {
+				h.Name, h.Typeflag, *form.rest = name, form.flag, rest
+				break
+			}
+		}
+		h.Size = int64(len(content))
+		if w.WriteHeader(h) == nil {
+			_, _ = io.WriteString(w, content) // into memory
+		}
+	}
+	w.Close()
+	return out.String()
+}
+
+func zstdOf(content string) string {
+	encoder, _ := zstd.NewWriter(nil)
+	return string(encoder.EncodeAll([]byte(content), nil))
+}
+
+// look returns all that is listed below a folder: contents, "-> TARGET", "/" for an empty folder, and "! ERROR".
+func look(n *Node) kit.Files {
+	children, err := n.Children()
+	if err != nil {
+		return kit.Files{".": "! " + err.Error()}
+	}
+	all := kit.Files{}
+	for _, child := range children {
+		switch {
+		case child.Unlisted():
+		case child.IsFolder():
+			below := look(child)
+			if len(below) == 0 {
+				all[child.Name] = "/"
+			}
+			for name, content := range below {
+				all[path.Join(child.Name, name)] = content
+			}
+		case child.Link != "":
+			all[child.Name] = "-> " + child.Link
+		default:
+			all[child.Name] = contentOf(child)
+		}
+	}
+	return all
+}
+
+func contentOf(n *Node) string {
+	var data []byte
+	r, err := n.Open()
+	if err == nil {
+		data, err = io.ReadAll(r)
+	}
+	if err != nil {
+		return "! " + err.Error()
+	}
+	return string(data)
+}
+
+func inside(t testing.TB, name, content string) kit.Files {
+	t.Helper()
+	return look(viewOf(t, kit.Files{name: content}).Folders()[name+contentsSuffix])
+}
+
+func same(t *testing.T, what string, got, want kit.Files) {
+	t.Helper()
+	kit.Equal(t, what, fmt.Sprintf("%q", got), fmt.Sprintf("%q", want))
+}
+
+func TestEachFormat(t *testing.T) {
+	files := kit.Files{"a": "one", "d/large": kit.Prose(3 * largestKept), "empty": ""}
+	plain := files.Tar()
+	for name, content := range map[string]string{
+		"a.tar": plain, "a.TGZ": kit.Gzip(plain), "a.tar.zst": zstdOf(plain), "a.zip": files.Zip(), "misnamed.zip": kit.Gzip(plain),
+		"two streams.tgz": kit.Gzip(plain[:700]) + kit.Gzip(plain[700:]), "after a script.jar": "#!/bin/sh\n" + files.Zip(),
+	} {
+		same(t, name, inside(t, name, content), files)
+	}
+	same(t, "gzip alone", inside(t, "log.gz", kit.Gzip("text")), kit.Files{"log": "text"})
+	same(t, "zeros are no tar", inside(t, "z.zst", zstdOf(strings.Repeat("\x00", 1<<17))), kit.Files{"z": strings.Repeat("\x00", 1<<17)})
+	same(t, "an empty tar", inside(t, "a.tgz", kit.Gzip(tarOf())), kit.Files{})
+	inner := kit.Files{"f": "x"}.Zip()
+	same(t, "content says, below the top", inside(t, "a.tar", tarOf("plain.tgz=text", "b="+zstdOf(inner))),
+		kit.Files{"plain.tgz": "text", "b": zstdOf(inner), "b.contents/b": inner, "b.contents/b.contents/f": "x"})
+}
+
+func TestNoNameIsDropped(t *testing.T) {
+	chart, long := tarOf("f=x"), strings.Repeat("n", 300)
+	same(t, "tar", inside(t, "a.tar", tarOf(
+		"a=first", "./a=second", "a~1=own", "a=last", "../up=1", "/abs=2", "d=file", "d/f=3", ".=4", long+"=5", "pipe|",
+		"c="+chart, "c.contents/f=forged", "c.contents~package=6", "c.images=7", "hard == a", "a=later", "lost == nowhere",
+	)), kit.Files{
+		"a": "later", "a~1": "own", "a~2": "first", "a~3": "second", "a~4": "last", "%2E%2E/up": "1", "abs": "2", "d~1": "file", "d/f": "3", "%": "4",
+		long[:220] + "%~" + kit.SHA256(long)[:32]: "5", "hard": "last", "lost": "nowhere",
+		"c": chart, "c.contents/f": "x", "c.contents~package/f": "forged", "c.contents~package~package": "6", "c.images~package": "7",
+	})
+	same(t, "zip", inside(t, "a.zip", kit.Files{"../a": "1", "b\x00c": "2"}.Zip()), kit.Files{"%2E%2E/a": "1", "b%00c": "2"})
+
+	v := viewOf(t, kit.Files{"d/c.tgz": "", "d/c.tgz.contents/x.tgz": "", "other.contents": ""})
+	for name, want := range map[string]string{
+		"d/c.tgz.contents/x.tgz": "d/c.tgz.contents~package/x.tgz", "d/c.tgz.images~package": "d/c.tgz.images~package~package", "other.contents": "other.contents",
+	} {
+		kit.Equal(t, name, v.Shown(name), want)
+	}
+	kit.Contains(t, string(v.Report()), "not opened\td/c.tgz.contents~package/x.tgz\tit has the name of another")
+}
+
+func TestLinksStayInside(t *testing.T) {
+	same(t, "tar", inside(t, "a.tar", tarOf(
+		"d/f=x", "d/near -> f", "d/abs -> /d/f", "root -> /", "chain -> d/near", "here -> .",
+		"up -> ../a.tar", "host -> /etc/passwd", "sly -> here/..", "slyer -> root/../x", "loop -> loop", "lost -> d/g", "through -> d/f/..",
+	)), kit.Files{
+		"d/f": "x", "d/near": "-> f", "d/abs": "-> f", "root": "-> .", "chain": "-> d/near", "here": "-> .",
+		"up": "../a.tar", "host": "/etc/passwd", "sly": "here/..", "slyer": "root/../x", "loop": "loop", "lost": "d/g", "through": "d/f/..",
+	})
+	var zipped bytes.Buffer
+	w := zip.NewWriter(&zipped)
+	for name, target := range map[string]string{"in": "out", "out": "../x", "self": "."} {
+		h := &zip.FileHeader{Name: name}
+		h.SetMode(fs.ModeSymlink | 0o777)
+		member, err := w.CreateHeader(h)
+		kit.Check(t, err)
+		_, err = io.WriteString(member, target)
+		kit.Check(t, err)
+	}
+	kit.Check(t, w.Close())
+	same(t, "zip", inside(t, "a.zip", zipped.String()), kit.Files{"in": "out", "out": "../x", "self": "-> ."})
+}
+
+func TestDamageIsAnErrorAndNeverLess(t *testing.T) {
+	plain := kit.Files{"a": kit.Noise(5000), "b": "two"}.Tar()
+	for want, content := range map[string]string{
+		"cut off after 1":       plain[:3000],
+		"damaged or cut off":    kit.Flip(plain, 5650),
+		"gzip CRC":              kit.Flip(kit.Gzip(plain), -6),
+		"compressed data":       kit.Gzip(plain)[:3000],
+		"zstd data":             kit.Flip(zstdOf(plain), -1),
+		"not a tar, zip":        "text",
+		"xz format":             "\xfd7zXZ\x00",
+		"one whose end is cut":  kit.Files{"a": ""}.Zip()[:60],
+		"256 folders in a path": tarOf(strings.Repeat("d/", 300)),
+	} {
+		kit.Contains(t, inside(t, "a.tgz", content)["."], "! ", want)
+	}
+	kit.Contains(t, inside(t, "a.zst", zstdOf(kit.Noise(1 << 20))[:1<<19])["."], "! ")
+
+	v := viewOf(t, kit.Files{
+		"a.zip": strings.Replace(kit.Files{"bad": "data", "good": "fine"}.ZipAs(zip.Store), "data", "date", 1),
+		"b.tar": tarOf("pipe|", "x=\xfd7zXZ\x00") + plain, "c.tgz": kit.Gzip(plain) + "more", "d.7z": "", "e": plain, "f\n.tar": "",
+	})
+	same(t, "zip", look(v.Folders()["a.zip.contents"]), kit.Files{"bad": "! its zip CRC does not match", "good": "fine"})
+	kit.Equal(t, "report", string(v.Report()), `partly opened	a.zip	not shown: bad, since its zip CRC does not match
+partly opened	b.tar	not shown: what follows the end of the tar; 1 special file
+not opened	b.tar.contents/x	it is in xz format, which csarfs does not open
+partly opened	c.tgz	not shown: what follows the end of the gzip data
+not opened	d.7z	it is in 7z format, which csarfs does not open
+not opened	e	it is in tar format, and its name does not say so
+not opened	f\n.tar	it is not a tar, zip, gzip or zstd file
+`)
+}
+
+func TestALimitStopsOneFolder(t *testing.T) {
+	nested := "core"
+	for range 9 {
+		nested = tarOf("n=" + nested)
+	}
+	all := inside(t, "a.tar", nested)
+	kit.Contains(t, all[strings.TrimSuffix(strings.Repeat("n.contents/", 8), "/")], "! over the limit of 8 archives")
+
+	zeros, good := strings.Repeat("\x00", 4<<20), kit.Gzip(tarOf("f=x"))
+	for name, bomb := range map[string]string{
+		"gzip": kit.Gzip(zeros), "zstd": zstdOf(zeros), "zip": kit.Files{"z": zeros}.Zip(), "tgz": kit.Gzip(tarOf("z=" + zeros)),
+		"entries": kit.Gzip(tarOf(strings.Fields(strings.Repeat("f= ", 200))...)), "folders": kit.Gzip(tarOf(strings.Repeat("d/", 200))),
+	} {
+		v := viewOf(t, kit.Files{"a.tar": tarOf("bomb="+bomb, "good="+good)})
+		v.files["a.tar"].inflated.Max, v.listed.Max, v.shown.Max = 1<<20, 100, 100
+		all := look(v.Folders()["a.tar.contents"])
+		kit.Contains(t, name+all["bomb.contents"], "! over the limit")
+		kit.Equal(t, name+"'s neighbour", all["good.contents/f"], "x")
+	}
+}
+
+func TestWhatTheRingHasLostIsReadAgain(t *testing.T) {
+	v := viewOf(t, kit.Files{"a.tgz": kit.Gzip(tarOf("f=" + kit.Prose(5000)))})
+	look(v.Folders()["a.tgz.contents"])
+	for other := []byte(kit.Noise(largestKept)); v.ring.head <= 2*ringSize; {
+		v.ring.keep(other)
+	}
+	same(t, "files", look(v.Folders()["a.tgz.contents"]), kit.Files{"f": kit.Prose(5000)})
+}
+
+func TestTheTemporaryFile(t *testing.T) {
+	files := kit.Files{"a.zst": zstdOf(kit.Prose(4 << 20))}
+	v := viewOf(t, files)
+	children, err := v.Folders()["a.zst.contents"].Children()
+	kit.Check(t, err)
+	_, err = v.spools.all[0].file.WriteAt([]byte("changed"), 3<<20)
+	kit.Check(t, err)
+	kit.Contains(t, contentOf(children[0]), "! ", "changed after")
+
+	private := viewOf(t, files, func(f *claim.File) { f.Private = true })
+	kit.Contains(t, look(private.Folders()["a.zst.contents"])["."], "decrypted bytes are never written")
+
+	v, dir := viewOf(t, files), t.TempDir()
+	t.Setenv("TMPDIR", dir+"/absent")
+	kit.Contains(t, look(v.Folders()["a.zst.contents"])["."], "set TMPDIR")
+	t.Setenv("TMPDIR", dir)
+	same(t, "once there is room", look(v.Folders()["a.zst.contents"]), kit.Files{"a": kit.Prose(4 << 20)})
+	kit.Equal(t, "names in TMPDIR", kit.Run(t, dir, "ls", "-A"), "")
+}

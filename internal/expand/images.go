@@ -1,0 +1,128 @@
+package expand
+
+import (
+	"cmp"
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+)
+
+// This file gives each image a folder.
+
+// addImagesOfTar fills NAME.images. It adds nothing for a tar that is no image.
+func (b *builder) addImagesOfTar(of *packed, contents *Node) error {
+	tar, err := contents.added.make()
+	if err != nil {
+		return err
+	}
+	f := &finder{builder: b, layout: func(name string) *packed { return tar.fileAt(name, of) }}
+	if f.layout(layoutMarker) != nil {
+		err = f.findInIndex()
+	}
+	// docker load goes by one list and containerd by the other, so both are shown where they differ.
+	if err == nil && f.layout(dockerManifest) != nil {
+		err = f.findInDockerManifest()
+	}
+	if err != nil {
+		return err
+	}
+	seen := map[string]bool{}
+	for _, found := range f.images {
+		key := strings.TrimPrefix(strings.TrimPrefix(found.tag, "docker.io/"), "library/")
+		for _, l := range found.layers {
+			key += "\x00" + l.file
+		}
+		if seen[key] && found.platform == "" {
+			continue
+		}
+		seen[key] = true
+		if err := b.addImage(strings.TrimSuffix(found.tag+"@"+found.platform, "@"), found, f.layout, of); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// fileAt looks in a finished tree. docker save writes a link for a layer that it has written before.
+func (b *builder) fileAt(name string, outer *packed) *packed {
+	n := b.root
+	for _, part := range partsOf(name) {
+		if n = n.children[part]; n == nil {
+			return nil
+		}
+	}
+	if n = cmp.Or(n.leadsTo, n); n.entry == nil || n.entry.kind != plainFile {
+		return nil
+	}
+	return cmp.Or(n.entry.inner, n.entry.inside(outer, "", false))
+}
+
+// artifactFolder stands beside a layout among the package's own files. It is the
+// artifact itself, or holds a folder for each platform.
+func (v *View) artifactFolder(dir string, marker *packed) *Node {
+	return marker.folder(path.Base(dir)+contentsSuffix, func(b *builder) error {
+		f := &finder{builder: b, layout: func(name string) *packed { return v.files[dir+"/"+name] }}
+		if err := f.findInIndex(); err != nil {
+			return err
+		}
+		switch {
+		case len(f.images) == 0:
+			return fmt.Errorf("the artifact that %s names: %w", layoutIndex, errAbsent)
+		case len(f.images) == 1 && f.images[0].platform == "":
+			return b.unpack(f.images[0], f.layout)
+		}
+		for _, found := range f.images {
+			if err := b.addImage(cmp.Or(found.platform, found.tag), found, f.layout, marker); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func (b *builder) addImage(name string, found image, files layout, of *packed) error {
+	return b.putBeside(b.root, of.folder(oneName(name), func(b *builder) error { return b.unpack(found, files) }))
+}
+
+func oneName(name string) string { return safeName(strings.ReplaceAll(name, "/", "_")) }
+
+// unpack makes the root of an image, the files of a chart, or else a file for each layer.
+func (b *builder) unpack(found image, files layout) error {
+	if found.problem != nil {
+		return found.problem
+	}
+	layers := make([]*packed, len(found.layers))
+	for i, l := range found.layers {
+		if layers[i] = files(l.file); layers[i] == nil {
+			return fmt.Errorf("its layer %s: %w", l.file, errAbsent)
+		}
+	}
+	firstTar := slices.IndexFunc(found.layers, func(l layer) bool {
+		return strings.Contains(l.mediaType, ".tar") || formatOfMediaType(l.mediaType).mayBeTar()
+	})
+	switch {
+	case firstTar >= 0 && strings.Contains(found.configType, ".image."):
+		return b.merge(layers)
+	case firstTar >= 0 && strings.Contains(found.configType, ".helm."):
+		return b.arrangeArchive(layers[firstTar])
+	}
+	for i, l := range found.layers {
+		if err := b.addLayer(cmp.Or(l.title, path.Base(l.file)), layers[i]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *builder) addLayer(name string, layer *packed) error {
+	source, err := layer.source()
+	if err != nil {
+		return err
+	}
+	e := &entry{origin: layer.origin, name: name, size: source.Size(), content: &store{source}, modTime: layer.file.ModTime().Unix()}
+	if layer.format != "" {
+		e.inner = layer
+	}
+	return b.putBeside(b.root, &Node{Name: oneName(name), entry: e})
+}

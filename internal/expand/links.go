@@ -1,0 +1,91 @@
+package expand
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/csarfs/csarfs/internal/limit"
+)
+
+// The kernel follows a link without asking, and knows no root but the machine's.
+// So each link is followed here first. One that does not end at a node of its own
+// tree stays a plain file, and one that needed that tree's root is written anew.
+
+const mostHops = 40 // as in Linux
+
+// A resolved is where a link leads, or nil.
+type resolved struct {
+	to     *Node
+	rooted bool // the kernel, given the same text, would go elsewhere
+}
+
+// settle makes links of those that lead somewhere.
+func (b *builder) settle(links []*Node) error {
+	for _, n := range links {
+		r := b.resolve(n, 1)
+		if n.leadsTo = r.to; r.rooted && r.to != nil {
+			n.Link = relative(n.parent, r.to)
+		} else if r.to != nil {
+			n.Link = n.entry.target
+		}
+		if int64(len(n.Link)) >= limit.PathBytes.Max {
+			n.Link = ""
+		}
+		if err := cmp.Or(b.steps.Spend(0), b.nodes.take(int64(len(n.Link))/256)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *builder) resolve(link *Node, hops int) resolved {
+	r, known := b.links[link]
+	if known || hops > mostHops || link.entry.target == "" {
+		return r
+	}
+	b.links[link] = r // a loop finds this
+	at := link.parent
+	if r.rooted = link.entry.target[0] == '/'; r.rooted {
+		at = b.root
+	}
+	for part := range strings.SplitSeq(link.entry.target, "/") {
+		if at == nil || at.children == nil || b.steps.Spend(1) != nil {
+			return resolved{}
+		}
+		switch {
+		case part == "" || part == ".":
+		case part == ".." && at == b.root && b.isImage:
+			r.rooted = true
+		case part == "..":
+			at = at.parent
+		default:
+			if at = at.children[part]; at.isLink() {
+				at = b.resolve(at, hops+1).to
+			}
+		}
+	}
+	r.to = at
+	b.links[link] = r
+	return r
+}
+
+func (n *Node) isLink() bool { return n != nil && n.entry != nil && n.entry.kind == symlink }
+
+// relative returns the way from a folder to a node, through no link.
+func relative(from, to *Node) string {
+	up, down := from.lineage(), to.lineage()
+	for len(up) > 0 && len(down) > 0 && up[0] == down[0] {
+		up, down = up[1:], down[1:]
+	}
+	return cmp.Or(strings.Join(append(slices.Repeat([]string{".."}, len(up)), down...), "/"), ".")
+}
+
+// lineage returns the names from the root down to n.
+func (n *Node) lineage() (names []string) {
+	for ; n.parent != nil; n = n.parent {
+		names = append(names, n.Name)
+	}
+	slices.Reverse(names)
+	return names
+}

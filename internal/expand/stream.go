@@ -1,0 +1,91 @@
+package expand
+
+import (
+	"bufio"
+	"cmp"
+	"errors"
+	"io"
+	"path"
+	"strings"
+
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/limit"
+)
+
+// This file reads gzip and zstd, which hold a tar or else one file.
+
+func (r *reading) readGzip(source io.ReaderAt, size int64) error {
+	inflater, content := archive.Gunzip(source, size, &r.cache), new(store)
+	if err := r.readStream(inflater, content); err != nil {
+		return err
+	}
+	content.ReaderAt, _ = inflater.Content()
+	return r.noteRest(inflater.Rest(), "the gzip data")
+}
+
+// readZstd writes to a temporary file, since zstd cannot resume in the middle.
+func (r *reading) readZstd(source io.ReaderAt, size int64) error {
+	if r.isPrivate() {
+		return fault.Damagef("zstd needs a temporary file, and decrypted bytes are never written to one")
+	}
+	spool, err := newSpool()
+	if err != nil {
+		return err
+	}
+	decoder, content := unzstd(io.NewSectionReader(source, 0, size)), new(store)
+	defer decoder.Close()
+	if err = r.readStream(io.TeeReader(decoder, spool), content); err == nil {
+		content.ReaderAt, err = spool.finish()
+	}
+	if err == nil {
+		r.spools.add(spool)
+		return nil
+	}
+	spool.file.Close()
+	if mayPass(err) || fault.IsDamage(err) || errors.Is(err, limit.ErrExceeded) {
+		return err
+	}
+	return fault.Damagef("its zstd data cannot be read: %w", err)
+}
+
+func unzstd(in io.Reader) *zstd.Decoder {
+	const largestWindow = 128 << 20 // the zstd command takes no larger one unasked
+	// Only a wrong option can fail.
+	decoder, _ := zstd.NewReader(in, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(largestWindow))
+	return decoder
+}
+
+// readStream reads to the end, where the checksum is.
+func (r *reading) readStream(stream io.Reader, content *store) error {
+	ahead := readAhead(stream)
+	defer ahead.stop()
+	in := bufio.NewReaderSize(&metered{in: ahead, from: &r.bytes}, headSize)
+	position := func() int64 { return r.bytes.taken - int64(in.Buffered()) }
+	head, err := in.Peek(headSize)
+	if err != nil && err != io.EOF {
+		return err
+	}
+	if formatOf(head) == tarFormat || isEmptyTar(head) {
+		if err = r.readTar(in, position, content); err == nil {
+			_, err = io.Copy(io.Discard, in)
+		}
+		return err
+	}
+	e := &entry{name: uncompressedName(r.name), content: content, modTime: r.file.ModTime().Unix(), origin: r.origin}
+	if f, image := sniff(in); f != "" {
+		e.inner = e.inside(r.packed, f, image)
+	}
+	_, err = io.Copy(io.Discard, in)
+	e.size = position()
+	return cmp.Or(err, r.add(e))
+}
+
+func uncompressedName(name string) string {
+	if extension := path.Ext(name); extension != name && formatsByWord[strings.ToLower(strings.TrimPrefix(extension, "."))].opens() {
+		return strings.TrimSuffix(name, extension)
+	}
+	return name
+}

@@ -1,0 +1,132 @@
+package expand
+
+import (
+	"archive/tar"
+	"bytes"
+	"errors"
+	"io"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/fault"
+)
+
+var errSparse = unreadable{fault.Damagef("it is a sparse tar member, which csarfs does not read")}
+
+// readTar goes through a tar once. Its members are later read from the store.
+func (r *reading) readTar(in io.Reader, position func() int64, store *store) error {
+	r.result.isTar = true
+	looker := r.newLooker()
+	for headers := tar.NewReader(in); ; {
+		h, err := headers.Next()
+		if err == io.EOF {
+			break
+		}
+		if err == nil && h.Typeflag == tar.TypeXGlobalHeader {
+			err = r.entries.takeEntry(0)
+		} else if err == nil {
+			e := entryOf(h, store)
+			e.offset = position()
+			err = r.addFromTar(e, headers, looker)
+		}
+		if errors.Is(err, tar.ErrHeader) || errors.Is(err, tar.ErrFieldTooLong) || errors.Is(err, io.ErrUnexpectedEOF) {
+			return fault.Damagef("its tar is damaged or cut off after %d entries", len(r.result.entries))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	joinHardLinks(r.result.entries)
+	return r.noteRest(in, "the tar")
+}
+
+func (r *reading) addFromTar(e *entry, data io.Reader, l *looker) error {
+	if err := r.add(e); err != nil || e.kind != plainFile || e.content.check(e) != nil {
+		return err
+	}
+	// A bomb gives itself away here, before it is inflated.
+	if err := r.bytes.afford(e.size); err != nil && e.content.(*store).ReaderAt == nil {
+		return err
+	}
+	return l.look(e, data)
+}
+
+func (r *reading) noteRest(rest io.Reader, of string) error {
+	more, err := archive.HasMore(rest)
+	if more {
+		r.result.unseen = append(r.result.unseen, "what follows the end of "+of)
+	}
+	return err
+}
+
+func entryOf(h *tar.Header, store *store) *entry {
+	// The names may be parts of a header of a megabyte, which must not stay in memory.
+	e := &entry{name: strings.Clone(h.Name), modTime: h.ModTime.Unix(), executable: h.Mode&0o111 != 0}
+	switch h.Typeflag {
+	case tar.TypeDir:
+		e.kind = folder
+	case tar.TypeSymlink:
+		e.kind, e.target, e.executable = symlink, strings.Clone(h.Linkname), false
+	case tar.TypeLink:
+		e.kind, e.target = hardLink, strings.Clone(h.Linkname)
+	case tar.TypeChar, tar.TypeBlock, tar.TypeFifo:
+		e.kind = special
+	default: // tar makes a plain file of a type that it does not know
+		if e.content, e.size = store, h.Size; archive.IsSparse(h) {
+			e.content = errSparse
+		}
+	}
+	return e
+}
+
+// joinHardLinks makes each hard link a copy of the entry that had its target's name at that point.
+func joinHardLinks(entries []*entry) {
+	if !slices.ContainsFunc(entries, func(e *entry) bool { return e.kind == hardLink }) {
+		return
+	}
+	latest := make(map[string]*entry, len(entries))
+	for _, e := range entries {
+		if to := latest[fromRoot(e.target)]; e.kind == hardLink && to != nil && to.kind != folder {
+			name := e.name
+			*e = *to
+			e.name = name
+		}
+		latest[fromRoot(e.name)] = e
+	}
+}
+
+// fromRoot returns a name as a container runtime takes it: clean, and never above the root.
+func fromRoot(name string) string { return path.Clean("/" + name)[1:] }
+
+// A looker sees each file's first bytes as they go by. It keeps small files, so
+// that reading them in any order need not inflate the archive again.
+type looker struct {
+	of     *packed
+	buffer []byte
+	room   int64 // keeping more would only push out what was kept first
+}
+
+func (r *reading) newLooker() *looker { return &looker{of: r.packed, room: ringSize} }
+
+func (l *looker) look(e *entry, data io.Reader) error {
+	keep, length := e.size <= largestKept && l.room > 0, min(e.size, headSize)
+	if keep {
+		length = e.size
+	}
+	l.buffer = slices.Grow(l.buffer[:0], int(length))[:length]
+	if _, err := io.ReadFull(data, l.buffer); err == io.EOF {
+		return io.ErrUnexpectedEOF
+	} else if err != nil {
+		return err
+	}
+	if keep && length > 0 {
+		e.kept = l.of.ring.keep(l.buffer)
+		l.room -= int64(e.kept.length)
+	}
+	if f := formatOf(l.buffer); f != "" {
+		e.inner = e.inside(l.of, f, startsAsImage(f, io.MultiReader(bytes.NewReader(l.buffer), data)))
+	}
+	return nil
+}

@@ -1,0 +1,106 @@
+// Package expand shows what is inside a package's archives and container images.
+// It reads only through integrity's verified readers, and decides nothing about trust.
+//
+// An archive is listed once, into entries (tar.go, zip.go, stream.go). A folder is
+// made of entries, those of one archive (arrange.go) or of an image's layers
+// (merge.go), and then has its links made safe (links.go).
+package expand
+
+import (
+	"io"
+	"maps"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/tree"
+)
+
+// A View is the folders that stand beside a package's archives. It is safe for concurrent use.
+type View struct {
+	files   map[string]*packed // every file of the package, by path
+	folders map[string]*Node   // by the path at which they are shown
+
+	listed, shown pool // entries in listings, and in folders
+	cache         archive.Cache
+	ring          ring
+	spools        spools
+}
+
+// New plans the folders. It checks no file.
+func New(pkg *integrity.Package) *View {
+	v := &View{files: map[string]*packed{}, folders: map[string]*Node{}}
+	v.listed.Limit, v.shown.Limit = limit.Entries, limit.Entries
+	planned := map[string]*Node{}
+	pkg.Walk(func(name string, file *integrity.File) {
+		if file == nil {
+			return
+		}
+		from := &origin{View: v, file: file}
+		from.inflated.Limit = limit.Expanded(file.Size())
+		p := &packed{origin: from, name: path.Base(name), depth: 1, format: formatOfFile(file)}
+		p.source = func() (*io.SectionReader, error) { return file.Open(nil) }
+		v.files[name] = p
+		if raw := file.Unverified(); raw != nil && p.format.mayBeTar() {
+			// This only decides whether NAME.images is listed. It opens by name either way.
+			_, p.imageHint = sniff(io.NewSectionReader(raw, 0, mostSniffed))
+		}
+		for _, folder := range p.foldersBeside(p.name) {
+			planned[path.Join(tree.Dir(name), folder.Name)] = folder
+		}
+		if isLayout(name) {
+			planned[tree.Dir(name)+contentsSuffix] = v.artifactFolder(tree.Dir(name), p)
+		}
+	})
+	// In order, an archive's folder comes before any that is planned at or below its name.
+	for _, name := range slices.Sorted(maps.Keys(planned)) {
+		if of := strings.TrimSuffix(name, path.Ext(name)); v.Shown(of) == of {
+			v.folders[name] = planned[name]
+		}
+	}
+	return v
+}
+
+// isLayout reports whether a file marks its folder as an OCI artifact.
+func isLayout(name string) bool { return strings.HasSuffix(name, "/"+layoutMarker) }
+
+// Folders returns the added folders, by path.
+func (v *View) Folders() map[string]*Node { return v.folders }
+
+// Shown returns where a path of the package is shown, which is out of the added folders' way.
+func (v *View) Shown(name string) string {
+	if !strings.Contains(name, contentsSuffix) && !strings.Contains(name, imagesSuffix) {
+		return name
+	}
+	for end := range len(name) + 1 {
+		if (end == len(name) || name[end] == '/') && v.folders[withoutMarks(name[:end])] != nil {
+			return name[:end] + displacedMark + name[end:]
+		}
+	}
+	return name
+}
+
+// Close frees the temporary files.
+func (v *View) Close() { v.spools.close() }
+
+// Count returns how many archives and images a view would add a folder for.
+func Count(pkg *integrity.Package) (count int) {
+	pkg.Walk(func(name string, file *integrity.File) {
+		if file != nil && (formatOfFile(file).opens() || isLayout(name)) {
+			count++
+		}
+	})
+	return count
+}
+
+// An origin is a file of the package. All that is found in it shares its state and its limit.
+type origin struct {
+	*View
+	file     *integrity.File
+	inflated pool
+}
+
+func (o *origin) isPrivate() bool { return o.file.Mode()&0o044 == 0 }
