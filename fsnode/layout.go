@@ -30,7 +30,9 @@ func (f *fileSystem) layOut() *node {
 			n := root.Folder(path)
 			n.Value.item = f.expandedFolder(n, folder, false)
 		}
-		verify.Add("expansions", f.costly(f.view.Report))
+		expansions := f.costly(f.view.Report)
+		expansions.item.(*report).private = f.view.HasPrivate() // it would name what is inside
+		verify.Add("expansions", expansions)
 	}
 	f.layOutVerify(verify)
 	f.layOutMeta(meta)

@@ -12,9 +12,10 @@ var _ openable = (*report)(nil)
 
 // A report is a file of our own, made anew at each open and read past the page cache.
 type report struct {
-	render func() []byte
-	size   atomic.Int64 // as last made
-	cheap  bool         // it can be made just to learn its size
+	render  func() []byte
+	size    atomic.Int64 // as last made
+	cheap   bool         // it can be made just to learn its size
+	private bool
 }
 
 // costly returns a report that shows a guess for its size until it is first opened.
@@ -29,6 +30,9 @@ func (f *fileSystem) costly(render func() []byte) inode {
 func (t *report) stat() stat {
 	if t.cheap {
 		t.size.Store(int64(len(t.render())))
+	}
+	if t.private {
+		return stat{kind: fuse.S_IFREG, mode: 0o400, size: t.size.Load(), volatile: true, private: true}
 	}
 	return stat{kind: fuse.S_IFREG, mode: 0o444, size: t.size.Load(), volatile: true}
 }

@@ -22,7 +22,8 @@ func TestExpandAgainstTarAndUnzip(t *testing.T) {
 		"ü/" + strings.Repeat("long", 40): "two",
 	}.Folder(t)
 	shell(t, `cd "$1"; mkdir void; ln a hard; ln -s ../a d/link; ln -s d folder; chmod u+s run.sh
-		tar -cf "$2/gnu.tar" .; tar --format=pax -czf "$2/pax.tgz" .; tar --zstd -cf "$2/a.tar.zst" .; tar --format=v7 -cf "$2/v7.tar" a d
+		truncate -s 1M holes; cat d/noise >>holes; truncate -s 3M holes; echo end >>holes
+		tar -Scf "$2/gnu.tar" .; tar --format=pax -Sczf "$2/pax.tgz" .; tar --zstd -cf "$2/a.tar.zst" .; tar --format=v7 -cf "$2/v7.tar" a d
 		zip -qry "$2/a.zip" .; cd "$2"; zip -q inner.zip pax.tgz; tar -czf outer.tgz inner.zip`, tree, work).exits(0)
 	var pairs []string
 	for _, name := range strings.Fields("gnu.tar pax.tgz a.tar.zst v7.tar a.zip outer.tgz") {

@@ -18,14 +18,22 @@ import (
 // Each script in testdata sets the scene for a block of docs/recipes.md, and runs it with the command recipe.
 func TestRecipes(t *testing.T) {
 	needRoot(t)
-	kit.Need(t, "jq", "qemu-img", "unshare")
+	kit.Need(t, "jq", "qemu-img", "umoci", "unshare")
 	v := newVendor(t)
 	demo := kit.Unzip(t, kit.Read(t, kit.Root("testdata/demo/demo.csar")))
 	const rules = "Files/config/rules.nft"
 	sealed := func(f kit.Files) kit.Files { return kit.Unzip(t, kit.Read(t, v.pack(f.Folder(t)))) }
+	images := t.TempDir()
+	shell(t, `cd "$1"`+makeImages, images).exits(0)
+	cnf := func(tag, other string) string {
+		image := shell(t, `cd "$1"; cp -r oci "$2.oci"; cd "$2.oci"; umoci rm --image ".:$3"; umoci gc --layout .; tar -c .`, images, tag, other).exits(0).stdout
+		db := kit.Gzip(kit.Files{"db/values.yaml": "password: changeme\n"}.Tar())
+		return v.seal("Files/app.tar", image, "Files/chart.tgz", kit.Gzip(kit.Files{"app/values.yaml": "tag: " + tag, "app/charts/db.tgz": db}.Tar())).Zip()
+	}
 	scene := demo.Below("firewall").With(
 		"root.pem", kit.Read(t, v.root.Cert), "firewall.csar", sealed(demo).Zip(),
 		"firewall-next.csar", sealed(demo.Replace(rules, "443", "8443")).Zip(), "tampered.csar", sealed(demo).Replace(rules, "443", "22").Zip(),
+		"cnf-1.csar", cnf("v1", "v2"), "cnf-2.csar", cnf("v2", "v1"),
 	).Folder(t)
 
 	page := kit.Read(t, kit.Root("docs/recipes.md"))

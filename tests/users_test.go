@@ -53,7 +53,8 @@ func TestWhatIsLackingIsNamed(t *testing.T) {
 func TestOtherUsers(t *testing.T) {
 	v := newVendor(t)
 	us := v.root.Issue(t, "us", kit.RSA)
-	pkg := v.seal("secret.enc.cms", us.Encrypt(t, "the password", "-aes256"), "bad", "good").With("bad", "tampered").Zip()
+	pkg := v.seal("secret.enc.cms", us.Encrypt(t, "the password", "-aes256"), "bad", "good",
+		"a.tar.enc.cms", us.Encrypt(t, kit.Files{"d/f": "the inner secret"}.Tar(), "-aes256")).With("bad", "tampered").Zip()
 	elsewhere(t, kit.Files{"p.csar": pkg}, `
 		csarfs mount -q "$@" p.csar mnt
 		mnt/Scripts/install.sh
@@ -61,13 +62,15 @@ func TestOtherUsers(t *testing.T) {
 		not as 1 cat mnt/Scripts/install.sh
 		csarfs unmount mnt
 
-		csarfs mount -q "$@" --allow-other --uid 1 --file-mode 0777 p.csar mnt
+		csarfs mount -q "$@" --allow-other --expand --uid 1 --file-mode 0777 p.csar mnt
 		as 1 cat mnt/Files/ChangeLog.txt
-		for private in mnt/secret mnt/.verify/quarantine/bad; do
+		for private in mnt/secret mnt/a.tar.contents/d/f mnt/.verify/quarantine/bad; do
 			cat $private # now the kernel has the name and the pages
 			not as 1 cat $private
 			not as 2 cat $private
 		done
+		not as 1 ls mnt/a.tar.contents
+		not as 1 cat mnt/.verify/expansions
 		not as 1 ls mnt/.verify/quarantine`, v.trust, "--key", us.Key, "--quarantine").exits(0, "first release", "the password", "tampered")
 }
 

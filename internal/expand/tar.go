@@ -13,44 +13,57 @@ import (
 	"github.com/csarfs/csarfs/internal/fault"
 )
 
-var errSparse = unreadable{fault.Damagef("it is a sparse tar member, which csarfs does not read")}
-
 // readTar goes through a tar once. Its members are later read from the store.
 func (r *reading) readTar(in io.Reader, position func() int64, store *store) error {
 	r.result.isTar = true
-	looker := r.newLooker()
-	for headers := tar.NewReader(in); ; {
-		h, err := headers.Next()
-		if err == io.EOF {
-			break
-		}
-		if err == nil && h.Typeflag == tar.TypeXGlobalHeader {
-			err = r.entries.takeEntry(0)
-		} else if err == nil {
-			e := entryOf(h, store)
-			e.offset = position()
-			err = r.addFromTar(e, headers, looker)
-		}
-		if errors.Is(err, tar.ErrHeader) || errors.Is(err, tar.ErrFieldTooLong) || errors.Is(err, io.ErrUnexpectedEOF) {
-			return fault.Damagef("its tar is damaged or cut off after %d entries", len(r.result.entries))
-		}
-		if err != nil {
-			return err
-		}
+	t := tarPass{r, tar.NewReader(in), position, store, r.newLooker()}
+	var err error
+	for err == nil {
+		err = t.next()
+	}
+	if errors.Is(err, tar.ErrHeader) || errors.Is(err, tar.ErrFieldTooLong) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return fault.Damagef("its tar is damaged or cut off after %d entries", len(r.result.entries))
+	}
+	if err != errEndOfTar { //nolint:errorlint // it is never wrapped
+		return err
 	}
 	joinHardLinks(r.result.entries)
 	return r.noteRest(in, "the tar")
 }
 
-func (r *reading) addFromTar(e *entry, data io.Reader, l *looker) error {
-	if err := r.add(e); err != nil || e.kind != plainFile || e.content.check(e) != nil {
+var errEndOfTar = errors.New("the tar ends")
+
+type tarPass struct {
+	*reading
+	headers  *tar.Reader
+	position func() int64
+	store    *store
+	looker   *looker
+}
+
+func (t tarPass) next() error {
+	h, err := t.headers.Next()
+	switch {
+	case err == io.EOF:
+		return errEndOfTar
+	case err != nil:
 		return err
+	case h.Typeflag == tar.TypeXGlobalHeader:
+		return t.entries.takeEntry(0)
+	}
+	e := entryOf(h, t.store)
+	e.offset = t.position()
+	if err := t.add(e); err != nil || e.kind != plainFile {
+		return err
+	}
+	if archive.IsSparse(h) {
+		return t.mapSparse(e, t.headers, t.position)
 	}
 	// A bomb gives itself away here, before it is inflated.
-	if err := r.bytes.afford(e.size); err != nil && e.content.(*store).ReaderAt == nil {
+	if err := t.bytes.afford(e.size); err != nil && t.store.ReaderAt == nil {
 		return err
 	}
-	return l.look(e, data)
+	return t.looker.look(e, t.headers)
 }
 
 func (r *reading) noteRest(rest io.Reader, of string) error {
@@ -74,9 +87,7 @@ func entryOf(h *tar.Header, store *store) *entry {
 	case tar.TypeChar, tar.TypeBlock, tar.TypeFifo:
 		e.kind = special
 	default: // tar makes a plain file of a type that it does not know
-		if e.content, e.size = store, h.Size; archive.IsSparse(h) {
-			e.content = errSparse
-		}
+		e.content, e.size = store, h.Size
 	}
 	return e
 }

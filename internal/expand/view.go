@@ -83,6 +83,11 @@ func (v *View) Shown(name string) string {
 	return name
 }
 
+// HasPrivate reports whether any of the package's files is for the mounting user alone.
+func (v *View) HasPrivate() bool {
+	return slices.ContainsFunc(slices.Collect(maps.Values(v.files)), (*packed).isPrivate)
+}
+
 // Close frees the temporary files.
 func (v *View) Close() { v.spools.close() }
 

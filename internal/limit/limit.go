@@ -39,7 +39,7 @@ var (
 	Nesting        = Limit{8, "8 archives, one inside the other"}
 	Entries        = Limit{1_000_000, "1,000,000 entries in expanded archives"}
 	LinkSteps      = Limit{50_000_000, "50,000,000 steps to follow an archive's links and whiteouts"}
-	ImageJSON      = Limit{4 << 20, "4 MiB for an image's index, manifest or configuration"}
+	ImageJSON      = Limit{4 << 20, "4 MiB for an image's index or manifest"}
 	GCM            = Limit{256 << 20, "256 MiB for an AES-GCM artifact"}
 )
 
