@@ -3,7 +3,7 @@ package expand
 import (
 	"sync"
 
-	"github.com/klauspost/compress/s2"
+	"github.com/minio/minlz"
 )
 
 const (
@@ -24,12 +24,15 @@ type place struct {
 	length int32
 }
 
-var scratch = sync.Pool{New: func() any { return new(make([]byte, s2.MaxEncodedLen(largestKept))) }}
+var scratch = sync.Pool{New: func() any { return new(make([]byte, minlz.MaxEncodedLen(largestKept))) }}
 
 func (r *ring) keep(file []byte) place {
 	buffer := scratch.Get().(*[]byte)
 	defer scratch.Put(buffer)
-	packed := s2.Encode(*buffer, file)
+	packed, err := minlz.Encode(*buffer, file, minlz.LevelFastest)
+	if err != nil {
+		return place{}
+	}
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -53,6 +56,6 @@ func (r *ring) read(kept place, p []byte, offset int64) bool {
 	}
 	buffer := scratch.Get().(*[]byte)
 	defer scratch.Put(buffer)
-	file, err := s2.Decode(*buffer, r.data[kept.at%ringSize:][:kept.length])
+	file, err := minlz.Decode(*buffer, r.data[kept.at%ringSize:][:kept.length])
 	return err == nil && copy(p, file[offset:]) == len(p)
 }

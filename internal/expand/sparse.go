@@ -26,7 +26,7 @@ func (r *reading) mapSparse(e *entry, data io.Reader, position func() int64) err
 	holes := draft{from: &r.inflated}
 	if err := holes.take(e.size); err != nil {
 		e.content = unreadable{err}
-		return nil
+		return nil //nolint:nilerr // its holes cost nothing while it stays unread
 	}
 	var runs []run
 	var head []byte
