@@ -43,15 +43,16 @@ const (
 	LevelWarning Level = "warning"
 )
 
-// Lint judges the form of the package in a file. It does not compare files with
+// Lint judges the form of a package, in any container that Open takes. It does not compare files with
 // their digests, and trusts nobody: that is what Open and Verify are for.
 func Lint(name string) (Conformance, error) {
-	file, err := source.OpenFile(name)
+	src, err := source.Open(name)
 	if err != nil {
 		return Conformance{}, fmt.Errorf("%s: %w", name, err)
 	}
-	defer file.Close()
-	c, err := conformanceOf(read.Zip(name, file))
+	open := &source.Closers{src}
+	defer open.Close()
+	c, err := conformanceOf(read.AsWritten(name, src, open))
 	if err != nil {
 		return c, fmt.Errorf("%s: %w", name, err)
 	}

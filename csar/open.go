@@ -32,20 +32,20 @@ type Options struct {
 	Progress func(label string, total int64) (add func(n int), end func())
 }
 
-// Open opens the package in a file. It reads the zip directory and the
-// bookkeeping files, and the whole of a wrapper. The package may still not meet
+// Open opens a zip, a tarball or an unpacked folder. It reads the listing and the
+// bookkeeping files, and the whole of a wrapper or compressed tar. The package may still not meet
 // the policy: see its Admitted method.
 func Open(name string, options Options) (*integrity.Package, error) {
 	builder, err := integrity.NewBuilder(options.Policy)
 	if err != nil {
 		return nil, err
 	}
-	file, err := source.OpenFile(name)
+	src, err := source.Open(name)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	open, progress := &source.Closers{file}, orSilent(options.Progress)
-	p, err := read.Open(builder, name, file, open, read.Options{
+	open, progress := &source.Closers{src}, orSilent(options.Progress)
+	p, err := read.Open(builder, name, src, open, read.Options{
 		Key: options.Key.unpacked(), External: options.External, Progress: progress, Conformance: wordConformance,
 		Fetch: fetch.Client{
 			Hosts: options.Fetch, Limit: cmp.Or(options.FetchLimit, 64<<30), Timeout: cmp.Or(options.FetchTimeout, 15*time.Second), Progress: progress,

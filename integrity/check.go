@@ -17,6 +17,7 @@ import (
 type verdict struct {
 	state      State
 	reason     string
+	remedy     string // if the cause of a failure knows one
 	digest     shownDigest
 	signatures []judged
 	reader     *chunk.Reader // nil unless the state is Trusted, Intact or Unchecked
@@ -24,7 +25,7 @@ type verdict struct {
 }
 
 func failure(err error) *verdict {
-	v := &verdict{state: Failed, reason: err.Error()}
+	v := &verdict{state: Failed, reason: err.Error(), remedy: fault.Hint(err)}
 	if !fault.IsDamage(err) {
 		v.err = err
 	}

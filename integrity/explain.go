@@ -76,7 +76,9 @@ func (f *File) hint(v *verdict) string {
 	case v.err != nil:
 		_, hint := fault.Explain(v.err)
 		return hint
-	case v.state == External && f.path == f.claim.URI:
+	case v.remedy != "":
+		return v.remedy
+	case v.state == External && f.path == f.claim.URI && !strings.HasPrefix(f.path, claim.InRegistry):
 		return hintExternal
 	case v.state == External && !f.excusedAbsence():
 		return "get a copy that holds it; if it is meant to be elsewhere, add --allow " + allowWord(f.path)

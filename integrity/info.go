@@ -50,7 +50,9 @@ func (p *Package) Info() Info {
 		if _, taken := info.Fields[name]; taken || !p.speaks(field.From) || !p.speaks(field.Via) {
 			continue
 		}
-		info.Fields[name] = field.Value
+		if name != "" { // a title may be no field
+			info.Fields[name] = field.Value
+		}
 		if title := titles[field.Means]; title != nil {
 			*title = cmp.Or(*title, field.Value)
 		}

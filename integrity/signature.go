@@ -107,7 +107,7 @@ func notCorrect(err error) SignatureReport {
 	case claim.IsUnverifiable(err):
 		return SignatureReport{State: Unverifiable, Reason: err.Error(), Hint: hintOtherKind}
 	}
-	return SignatureReport{State: Invalid, Reason: err.Error(), Hint: hintFreshCopy}
+	return SignatureReport{State: Invalid, Reason: err.Error(), Hint: cmp.Or(fault.Hint(err), hintFreshCopy)}
 }
 
 // lends returns the state that a signature in this state gives what it covers.

@@ -24,7 +24,8 @@ const (
 	indexName      = "artifact-index.json"
 )
 
-var errNotOCM = fault.Unreadable.Errorf("an OCM archive has one of those at its top; to make an ETSI package of a folder, see csarfs pack --help",
+// ErrNotOCM is wrapped by the error of Open for a folder or tar that is something else, perhaps an ETSI package.
+var ErrNotOCM = fault.Unreadable.Errorf("an OCM archive has one of those at its top",
 	"not a package: it has neither %s nor %s", descriptorName, indexName)
 
 // A container finds descriptors and blobs. Nothing in it is signed, so it only
@@ -55,7 +56,7 @@ func newContainer(a *archive.Archive) (*container, error) {
 	case index != nil:
 		return c, c.readIndex(index)
 	case descriptor == nil:
-		return nil, errNotOCM
+		return nil, ErrNotOCM
 	}
 	data, err := claim.ReadAll(descriptor, limit.Descriptor)
 	var only *component

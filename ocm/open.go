@@ -11,7 +11,6 @@ import (
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
-	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/outside"
 	"github.com/csarfs/csarfs/internal/source"
 )
@@ -28,7 +27,7 @@ type Options struct {
 	Progress func(label string, total int64) (add func(n int), end func())
 }
 
-// Recognise reports whether name is a folder, tar or tgz, and so for Open.
+// Recognise reports whether name is a folder, tar or tgz, and so to be tried with Open.
 func Recognise(name string) bool {
 	src, err := source.Open(name)
 	if err != nil {
@@ -116,19 +115,12 @@ func (r *reading) read(src source.Source, options Options) (*integrity.Package, 
 
 // seal holds the archive to what came beside it.
 func (r *reading) seal(src source.Source, progress claim.Progress) (err error) {
-	file, isFile := src.(source.File)
-	if policy := r.builder.Policy(); !isFile {
-		if r.whole = new(outside.Whole); policy.Digest != "" || policy.Detached != "" {
-			return fault.Usage.Errorf("give the tar or tgz that they are for", "--digest and --detached are for a file, and this is a folder")
-		}
-		return nil
-	}
 	if progress == nil {
 		progress = claim.Silent
 	}
 	name := r.contents.Package
 	r.contents.Beside = sync.OnceValue(func() string { return outside.SignatureBeside(name) })
-	if r.whole, err = outside.Seal(r.builder, name, file, progress); err == nil {
+	if r.whole, err = outside.Seal(r.builder, name, src, progress); err == nil {
 		r.covered = slices.ContainsFunc(r.whole.Cover, func(s *claim.Signature) bool { return r.builder.Judged(s).State == integrity.Trusted })
 	}
 	return err
@@ -142,7 +134,7 @@ func (r *reading) list(src source.Source) (*archive.Archive, error) {
 	// A folder that is something else may be huge, so it is not listed first.
 	folder := src.(source.Folder)
 	if !folder.Has(descriptorName) && !folder.Has(indexName) {
-		return nil, errNotOCM
+		return nil, ErrNotOCM
 	}
 	a, err := archive.ReadFolder(folder)
 	if err == nil {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -16,9 +17,8 @@ import (
 func newLintCommand() *cobra.Command {
 	var asJSON bool
 	lint := func(name string) (bool, error) {
-		if ocm.Recognise(name) {
-			return false, fault.Unreadable.Errorf("check an OCM archive with csarfs verify; give a folder to csarfs pack first",
-				"%s: lint takes ETSI packages, which are zip files", name)
+		if err := cmp.Or(checkName(name), refuseOCM(name)); err != nil {
+			return false, err
 		}
 		result, err := csar.Lint(name)
 		switch {
@@ -39,7 +39,7 @@ compare files with their digests: csarfs verify does.`,
   csarfs lint --json vendor.csar | jq -r '.findings[].rule'`,
 		Args: arguments("PACKAGE..."),
 		RunE: func(_ *cobra.Command, names []string) error {
-			statuses, err := forEach(names, lint)
+			statuses, err := forEach(names, asJSON, lint)
 			if len(statuses) > 1 && !asJSON {
 				return cmp.Or(write(total(statuses)), err)
 			}
@@ -48,4 +48,21 @@ compare files with their digests: csarfs verify does.`,
 	}
 	command.Flags().BoolVar(&asJSON, "json", false, "print the findings as JSON, one line for each package")
 	return command
+}
+
+// refuseOCM leaves a tar or folder that is an ETSI package to lint.
+func refuseOCM(name string) error {
+	if !ocm.Recognise(name) {
+		return nil
+	}
+	pkg, err := ocm.Open(name, ocm.Options{})
+	if errors.Is(err, ocm.ErrNotOCM) {
+		return nil
+	}
+	if err == nil {
+		pkg.Close()
+	} else if kind, _ := fault.Explain(err); kind == fault.Unreadable {
+		return err
+	}
+	return fault.Unreadable.Errorf("check an OCM archive with csarfs verify", "%s: lint takes ETSI packages", name)
 }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -62,7 +63,7 @@ func execute(root *cobra.Command) error {
 	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), ".FlagUsages ", ".FlagUsagesWrapped 80 "))
 	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }
 	command, err := root.ExecuteC()
-	if err != nil && !started {
+	if err != nil && !started && fault.Hint(err) == "" {
 		return fault.Usage.Errorf("see "+command.CommandPath()+" --help", "%s", strings.Join(strings.Fields(err.Error()), " "))
 	}
 	return err
@@ -120,6 +121,8 @@ func arguments(names ...string) cobra.PositionalArgs {
 			return fmt.Errorf("%s needs %s", command.Name(), strings.Join(names, " "))
 		case len(given) > len(names) && !strings.HasSuffix(names[len(names)-1], "..."):
 			return fmt.Errorf("%s takes only %s, and got %q too", command.Name(), strings.Join(names, " "), given[len(names)])
+		case slices.Equal(names, []string{"PACKAGE", "DIR"}):
+			return checkOrder(given[0], given[1])
 		}
 		return nil
 	}

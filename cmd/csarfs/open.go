@@ -116,11 +116,17 @@ func (o *opener) prepare() (err error) {
 
 // open tells the format by content.
 func (o *opener) open(name string) (*integrity.Package, error) {
+	if err := checkName(name); err != nil {
+		return nil, err
+	}
 	if ocm.Recognise(name) {
-		if o.Key != nil || o.External != "" || len(o.Fetch) > 0 {
-			warn(name + " is an OCM archive, on which --key, --external and --fetch have no effect")
+		pkg, err := ocm.Open(name, ocm.Options{Policy: o.Policy, Component: o.component, Signature: o.signature, Progress: o.Progress})
+		if !errors.Is(err, ocm.ErrNotOCM) {
+			if o.Key != nil || o.External != "" || len(o.Fetch) > 0 {
+				warn(name + " is an OCM archive, on which --key, --external and --fetch have no effect")
+			}
+			return pkg, err
 		}
-		return ocm.Open(name, ocm.Options{Policy: o.Policy, Component: o.component, Signature: o.signature, Progress: o.Progress})
 	}
 	if o.component != "" || o.signature != "" {
 		return nil, fault.Usage.Errorf("leave out --component and --signature", "%s is not an OCM archive", name)

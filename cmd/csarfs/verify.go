@@ -47,7 +47,7 @@ func (v *verifier) run(names []string) error {
 	if several && (v.Policy.Digest != "" || v.Policy.Detached != "") {
 		return fault.Usage.Errorf("verify each package by itself", "--digest and --detached are for one package")
 	}
-	statuses, err := forEach(names, func(name string) (bool, error) { return v.verify(name, several) })
+	statuses, err := forEach(names, v.json, func(name string) (bool, error) { return v.verify(name, several) })
 	if several && !v.json && !v.quiet && len(statuses) == len(names) {
 		last := total(statuses)
 		if count(statuses, fault.Failed) > 0 && !v.verbose {
@@ -92,14 +92,28 @@ func (v *verifier) verify(name string, several bool) (ok bool, err error) {
 	return report.OK, err
 }
 
+// An unreadable is the record of a package that has no report, so that a gate which reads only JSON does not miss it.
+type unreadable struct {
+	Schema  int    `json:"schema"`
+	Package string `json:"package"`
+	OK      bool   `json:"ok"`
+	Status  string `json:"status"`
+	Reason  string `json:"reason"`
+	Hint    string `json:"hint"`
+}
+
 // forEach goes on past a bad package, and ends with the gravest status. Wrong usage stops it.
-func forEach(names []string, judge func(name string) (ok bool, err error)) ([]fault.Kind, error) {
+func forEach(names []string, asJSON bool, judge func(name string) (ok bool, err error)) ([]fault.Kind, error) {
 	var statuses []fault.Kind
 	for _, name := range names {
 		ok, err := judge(name)
 		status := fault.Kind(report(err))
 		if status == fault.Usage {
 			return nil, exitStatus(status)
+		}
+		if err != nil && asJSON && len(names) > 1 {
+			_, hint := fault.Explain(err)
+			status = max(status, fault.Kind(report(write(text.JSON(unreadable{1, name, false, "unreadable", err.Error(), hint})))))
 		}
 		if !ok {
 			status = max(status, fault.Failed)

@@ -20,6 +20,7 @@ import (
 
 // An Archive is a list of members with clean, distinct names.
 type Archive struct {
+	Form    Form
 	Members []*Member
 	Folders []string // those with an entry of their own
 	Prefix  int64    // bytes before a zip's first member
@@ -50,8 +51,8 @@ type Member struct {
 // Offset returns where the member lies in its archive. Reading members in this order is cheapest.
 func (m *Member) Offset() int64 { return m.offset }
 
-func newArchive(members int) *Archive {
-	return &Archive{byName: make(map[string]*Member, members), folders: map[string]bool{}}
+func newArchive(form Form, members int) *Archive {
+	return &Archive{Form: form, byName: make(map[string]*Member, members), folders: map[string]bool{}}
 }
 
 // Member returns the member with this name, or nil.
@@ -143,7 +144,7 @@ func notRegular(mode fs.FileMode) *Member {
 	if mode&fs.ModeSymlink != 0 || mode.IsRegular() {
 		kind = "link"
 	}
-	return unsupported(0, fault.Damagef("it is a %s, and only plain files are read", kind))
+	return unsupported(0, sound("put a plain copy in its place, as cp -L and tar -h --hard-dereference do", "it is a %s, and only plain files are read", kind))
 }
 
 func unsupported(size int64, why error) *Member {

@@ -2,8 +2,11 @@ package archive
 
 import (
 	"container/list"
+	"io"
 	"slices"
 	"sync"
+
+	"github.com/csarfs/csarfs/internal/source"
 )
 
 const (
@@ -20,15 +23,18 @@ type Cache struct {
 	// Size is the package's own, against which nested compression is limited.
 	Size      int64
 	gunzipped int64
+	// Closers has the temporary file of a zstd tar, which Read adds.
+	Closers source.Closers
 
-	mu     sync.Mutex
-	blocks map[blockKey]*list.Element
-	recent list.List // of *block, newest first
-	parked []*decoder
+	mu      sync.Mutex
+	blocks  map[blockKey]*list.Element
+	recent  list.List // of *block, newest first
+	parked  []*decoder
+	cursors []*cursor // oldest first
 }
 
 type blockKey struct {
-	stream *deflated
+	stream io.ReaderAt
 	start  int64
 }
 
@@ -38,7 +44,7 @@ type block struct {
 }
 
 // read copies from the cached block that holds offset, if there is one.
-func (c *Cache) read(d *deflated, p []byte, offset int64) int {
+func (c *Cache) read(d io.ReaderAt, p []byte, offset int64) int {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	element := c.blocks[blockKey{d, offset - offset%blockSize}]
@@ -50,7 +56,7 @@ func (c *Cache) read(d *deflated, p []byte, offset int64) int {
 }
 
 // newBlock returns a block to fill, in the memory of the oldest if the cache is full.
-func (c *Cache) newBlock(d *deflated, start int64, size int) *block {
+func (c *Cache) newBlock(d io.ReaderAt, start int64, size int) *block {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if len(c.blocks) < maxBlocks {
@@ -100,4 +106,19 @@ func (c *Cache) unpark(d *deflated, from, to int64) *decoder {
 	dec := c.parked[best]
 	c.parked = slices.Delete(c.parked, best, best+1)
 	return dec
+}
+
+// cursorFor returns a member's cursor, locked. Only a few are kept, since each may hold a large window.
+func (c *Cache) cursorFor(z *zstdMember) *cursor {
+	const most = 4
+	c.mu.Lock()
+	found := &cursor{of: z}
+	if i := slices.IndexFunc(c.cursors, func(c *cursor) bool { return c.of == z }); i >= 0 {
+		found = c.cursors[i]
+		c.cursors = slices.Delete(c.cursors, i, i+1)
+	}
+	c.cursors = append(slices.Delete(c.cursors, 0, len(c.cursors)/most), found)
+	c.mu.Unlock()
+	found.Lock()
+	return found
 }

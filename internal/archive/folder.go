@@ -11,7 +11,7 @@ import (
 
 // ReadFolder lists the files in a folder.
 func ReadFolder(folder source.Folder) (*Archive, error) {
-	a := newArchive(0)
+	a := newArchive(Folder, 0)
 	err := folder.Walk(func(name string, info fs.FileInfo) error {
 		switch {
 		case strings.Contains(name, `\`):

@@ -99,7 +99,8 @@ func disguiseIn(extra []byte) string {
 
 // checkTail looks at what is left of a member's range once its DEFLATE stream
 // has ended, which is where a streaming reader goes on.
-func (d *deflated) checkTail(dec *decoder) error {
+func (d *deflated) checkTail(ended io.Reader) error {
+	dec := ended.(*decoder)
 	read, _ := dec.input.Seek(0, io.SeekCurrent) // cannot fail
 	at, err := find(d.r, d.start+read-int64(dec.in.Buffered()), d.start+d.compressed, localMagic)
 	if at >= 0 {

@@ -28,7 +28,7 @@ func ReadTar(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 			return nil, err
 		}
 	}
-	a := newArchive(0)
+	a := newArchive(Tar, 0)
 	in := io.NewSectionReader(r, 0, size)
 	headers := tar.NewReader(in)
 	for entries, start := int64(1), int64(0); ; entries++ {
@@ -71,7 +71,7 @@ func tarMember(h *tar.Header, r io.ReaderAt, offset int64) *Member {
 	case h.Typeflag != tar.TypeReg:
 		return notRegular(h.FileInfo().Mode())
 	}
-	return &Member{Source: claim.Section(r, offset, h.Size), ModTime: h.ModTime, offset: offset}
+	return &Member{Source: claim.Section(r, offset, h.Size), ModTime: h.ModTime, Executable: h.Mode&0o111 != 0, offset: offset}
 }
 
 // IsSparse reports whether a member's stored bytes leave out its runs of zeros.

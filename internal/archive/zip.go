@@ -24,10 +24,11 @@ const (
 
 	methodStore   = 0
 	methodDeflate = 8
+	methodZstd    = 93
 )
 
 var methodNames = map[uint16]string{
-	1: "shrink", 6: "implode", 9: "Deflate64", 12: "bzip2", 14: "LZMA", 93: "Zstandard", 95: "XZ", 98: "PPMd",
+	1: "shrink", 6: "implode", 9: "Deflate64", 12: "bzip2", 14: "LZMA", 95: "XZ", 98: "PPMd",
 }
 
 // An entry is a member as the central directory has it.
@@ -94,7 +95,7 @@ func ReadZip(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := newArchive(len(entries))
+	a := newArchive(Zip, len(entries))
 	a.Hidden, a.Prefix = dir.hidden, dir.start
 	for _, e := range entries {
 		a.Prefix = min(a.Prefix, e.offset)
@@ -136,16 +137,18 @@ func (e *entry) member(r io.ReaderAt, cache *Cache) *Member {
 	var m *Member
 	switch {
 	case e.flags&flagEncrypted != 0:
-		m = unsupported(e.size, fault.Damagef("it is password-protected (zip encryption is not supported)"))
+		m = unsupported(e.size, sound(hintRepack, "it is password-protected (zip encryption is not supported)"))
 	case e.method == methodStore && e.size != e.compressed:
 		m = unsupported(e.size, fault.Damagef("it declares %d bytes and stores %d", e.size, e.compressed))
 	case e.method == methodStore:
 		m = &Member{Source: &zipped{claim.Section(r, e.data, e.size), e.crc}}
 	case e.method == methodDeflate:
 		m = &Member{Source: &zipped{newDeflated(r, e.data, e.compressed, e.size, cache), e.crc}}
+	case e.method == methodZstd:
+		m = &Member{Source: &zipped{&zstdMember{io.NewSectionReader(r, e.data, e.compressed), e.size, cache}, e.crc}}
 	default:
 		method := strings.TrimSpace(fmt.Sprint(e.method, " ", methodNames[e.method]))
-		m = unsupported(e.size, fault.Damagef("it uses an unsupported compression method (%s)", method))
+		m = unsupported(e.size, sound(hintRepack, "it uses an unsupported compression method (%s)", method))
 	}
 	isLink := e.isLink()
 	m.offset, m.openEnded, m.Disguise = e.offset, e.streamed && e.method == methodStore, e.disguise
@@ -153,6 +156,8 @@ func (e *entry) member(r io.ReaderAt, cache *Cache) *Member {
 	switch {
 	case e.flags&flagPatch != 0:
 		m.Oddity = "it is marked as patch data"
+	case e.method == methodZstd:
+		m.Oddity = "it is compressed with Zstandard"
 	case isLink:
 		m.Oddity = "it is a symbolic link"
 	case strings.Contains(e.name, `\`):
@@ -234,8 +239,8 @@ func (c *crcReader) Read(p []byte) (int, error) {
 		if c.sum != c.want {
 			return 0, fault.Damagef("its zip CRC does not match")
 		}
-		if stream, ok := c.of.(*deflated); ok {
-			return 0, cmp.Or(stream.checkTail(c.ReadCloser.(*decoder)), io.EOF)
+		if stream, ok := c.of.(interface{ checkTail(io.Reader) error }); ok {
+			return 0, cmp.Or(stream.checkTail(c.ReadCloser), io.EOF)
 		}
 		return 0, io.EOF
 	}

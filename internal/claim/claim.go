@@ -33,6 +33,9 @@ type Contents struct {
 	Closer     io.Closer
 }
 
+// InRegistry starts the URI of an image that is pulled from a registry, and is never obtained here.
+const InRegistry = "docker://"
+
 // A Role is the part that a file plays in its package.
 type Role uint8
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"os"
 	"path"
 	"strings"
 	"testing"
@@ -240,11 +241,13 @@ func TestWhatTheRingHasLostIsReadAgain(t *testing.T) {
 
 func TestTheTemporaryFile(t *testing.T) {
 	files := kit.Files{"a.zst": zstdOf(kit.Prose(4 << 20))}
-	v := viewOf(t, files)
+	v, temporary := viewOf(t, files), t.TempDir()
+	t.Setenv("TMPDIR", temporary)
 	children, err := v.Folders()["a.zst.contents"].Children()
 	kit.Check(t, err)
-	_, err = v.spools.all[0].file.WriteAt([]byte("changed"), 3<<20)
-	kit.Check(t, err)
+	kit.Need(t, "find", "dd")
+	kit.Run(t, "", "find", fmt.Sprintf("/proc/%d/fd", os.Getpid()), "-ignore_readdir_race", "-lname", temporary+"/*",
+		"-exec", "dd", "if=/dev/zero", "of={}", "seek=6000", "count=1", "conv=notrunc", ";")
 	kit.Contains(t, contentOf(children[0]), "! ", "changed after")
 
 	private := viewOf(t, files, func(f *claim.File) { f.Private = true })

@@ -13,6 +13,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 
 	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/archive"
 )
 
 // A format is a kind of archive or compression. The zero value is any other file.
@@ -130,7 +131,7 @@ func startsAsImage(f format, file io.Reader) bool {
 	case gzipFormat:
 		file, err = gzip.NewReader(bufio.NewReader(file))
 	case zstdFormat:
-		decoder := unzstd(file)
+		decoder := archive.Unzstd(file)
 		defer decoder.Close()
 		file = decoder
 	case tarFormat:

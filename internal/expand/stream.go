@@ -3,16 +3,13 @@ package expand
 import (
 	"bufio"
 	"cmp"
-	"errors"
 	"io"
 	"path"
 	"strings"
 
-	"github.com/klauspost/compress/zstd"
-
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/fault"
-	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/spool"
 )
 
 // This file reads gzip and zstd, which hold a tar or else one file.
@@ -31,31 +28,23 @@ func (r *reading) readZstd(source io.ReaderAt, size int64) error {
 	if r.isPrivate() {
 		return fault.Damagef("zstd needs a temporary file, and decrypted bytes are never written to one")
 	}
-	spool, err := newSpool()
+	file, err := spool.New()
 	if err != nil {
 		return err
 	}
-	decoder, content := unzstd(io.NewSectionReader(source, 0, size)), new(store)
+	decoder, content := archive.Unzstd(io.NewSectionReader(source, 0, size)), new(store)
 	defer decoder.Close()
-	if err = r.readStream(io.TeeReader(decoder, spool), content); err == nil {
-		content.ReaderAt, err = spool.finish()
+	var kept io.ReaderAt
+	if err = r.readStream(io.TeeReader(decoder, file), content); err == nil {
+		kept, err = file.Finish()
 	}
-	if err == nil {
-		r.spools.add(spool)
-		return nil
-	}
-	spool.file.Close()
-	if mayPass(err) || fault.IsDamage(err) || errors.Is(err, limit.ErrExceeded) {
+	if err != nil {
+		file.Close()
 		return err
 	}
-	return fault.Damagef("its zstd data cannot be read: %w", err)
-}
-
-func unzstd(in io.Reader) *zstd.Decoder {
-	const largestWindow = 128 << 20 // the zstd command takes no larger one unasked
-	// Only a wrong option can fail.
-	decoder, _ := zstd.NewReader(in, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(largestWindow))
-	return decoder
+	content.ReaderAt = archive.Buffered(kept, r.bytes.taken)
+	r.keepOpen(file)
+	return nil
 }
 
 // readStream reads to the end, where the checksum is.

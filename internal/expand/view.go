@@ -12,10 +12,12 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/source"
 	"github.com/csarfs/csarfs/internal/tree"
 )
 
@@ -27,7 +29,9 @@ type View struct {
 	listed, shown pool // entries in listings, and in folders
 	cache         archive.Cache
 	ring          ring
-	spools        spools
+
+	opening sync.Mutex
+	open    source.Closers
 }
 
 // New plans the folders. It checks no file.
@@ -89,7 +93,17 @@ func (v *View) HasPrivate() bool {
 }
 
 // Close frees the temporary files.
-func (v *View) Close() { v.spools.close() }
+func (v *View) Close() {
+	v.opening.Lock()
+	defer v.opening.Unlock()
+	v.open.Close()
+}
+
+func (v *View) keepOpen(file io.Closer) {
+	v.opening.Lock()
+	defer v.opening.Unlock()
+	v.open.Add(file)
+}
 
 // Count returns how many archives and images a view would add a folder for.
 func Count(pkg *integrity.Package) (count int) {

@@ -44,6 +44,12 @@ func Explain(err error) (Kind, string) {
 	return Unreadable, "check that the file is there, is readable and is not being written"
 }
 
+// Hint returns the outermost hint in err, or "".
+func Hint(err error) string {
+	h, _ := errors.AsType[hinted](err)
+	return h.hint
+}
+
 type damage struct{ error }
 
 // Damagef reports stored bytes that are wrong. Unlike an I/O error, damage is

@@ -33,9 +33,13 @@ type Whole struct {
 }
 
 // Seal reads the file once if the policy asks anything of it as a whole, and otherwise not at all.
-func Seal(builder *integrity.Builder, name string, file source.File, progress claim.Progress) (*Whole, error) {
+func Seal(builder *integrity.Builder, name string, src source.Source, progress claim.Progress) (*Whole, error) {
+	file, isFile := src.(source.File)
 	w, policy := &Whole{ReaderAt: file, builder: builder}, builder.Policy()
-	if policy.Digest == "" && policy.Detached == "" && !policy.Evidence {
+	switch asked := policy.Digest != "" || policy.Detached != ""; {
+	case asked && !isFile:
+		return nil, fault.Usage.Errorf("give the archive that they are for", "--digest and --detached are for a file, and this is a folder")
+	case !asked && (!isFile || !policy.Evidence):
 		return w, nil
 	}
 	if policy.Detached != "" {

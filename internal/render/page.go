@@ -89,7 +89,7 @@ func Wrap(lines string, style Style) string {
 func Error(err error, style Style) string {
 	_, hint := fault.Explain(err)
 	p := page{Style: style}
-	fmt.Fprintf(&p, "%s %s\n", style.paint(color.FgRed, "csarfs:"), text.Escape(err.Error()))
+	p.WriteString(Wrap(style.paint(color.FgRed, "csarfs:")+" "+text.Escape(err.Error())+"\n", style))
 	p.hint(hint)
 	return p.String()
 }

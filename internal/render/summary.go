@@ -60,14 +60,19 @@ func Mounted(r integrity.Report, info integrity.Info, archives Archives, dir str
 // Line returns the verdict and its chief cause, for a list of packages.
 func Line(r integrity.Report, style Style) string {
 	cause := r.Reason
-	if refused := groups(r); cause == "" && !r.OK && len(refused) > 0 {
-		cause = refused[0].heading
+	if refused := groups(r); !r.OK && len(refused) > 0 {
+		if worst := refused[0]; cause == "" {
+			cause = worst.heading
+		} else if worst.state == integrity.Failed || worst.state == integrity.Missing {
+			cause = worst.heading + ", and " + cause
+		}
+	}
+	line := verdict(r, style)
+	if cause != "" {
+		line += ": " + text.Escape(cause)
 	}
 	p := page{Style: style}
-	if p.WriteString(verdict(r, style)); cause != "" {
-		p.WriteString(": " + text.Escape(cause))
-	}
-	p.WriteString("\n")
+	p.WriteString(Wrap(line+"\n", style))
 	p.evidence(r)
 	return p.String()
 }

@@ -4,72 +4,30 @@ import (
 	"cmp"
 	"path"
 	"slices"
-	"strings"
 
 	"github.com/csarfs/csarfs/csar/internal/names"
-	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/tree"
 	"github.com/csarfs/csarfs/manifest"
 )
 
-// A Kind is what a package holds.
-type Kind string
-
-// The kinds.
-const (
-	VNF      Kind = "vnf"
-	PNF      Kind = "pnf"
-	NSD      Kind = "nsd"
-	Snapshot Kind = "snapshot"
-	TOSCA    Kind = "tosca"
-)
-
-// Kind goes by the manifest's metadata, then by the descriptor, then by the layout.
-func (r Reading) Kind() Kind {
-	for _, telltale := range []struct {
-		prefix string
-		kind   Kind
-	}{{"vnf_snapshot_", Snapshot}, {"vnfsr", Snapshot}, {"nsd_", NSD}, {"ns_", NSD}, {"pnf", PNF}, {"vnf_", VNF}} {
-		for _, field := range r.Manifest.Metadata {
-			if strings.HasPrefix(strings.ToLower(field.Name), telltale.prefix) {
-				return telltale.kind
-			}
-		}
-	}
-	for _, k := range []Kind{NSD, VNF, PNF} {
-		if _, in := r.Identity(k); in != "" {
-			return k
-		}
-	}
-	if r.Meta.Path == "" && !slices.ContainsFunc(r.Names.Paths, names.IsYAML) {
-		return Snapshot
-	}
-	return TOSCA
-}
-
 // A Field is one value of the package's metadata.
 type Field struct {
 	Name, Value string
-	Means       claim.Meaning
 	In          string
 }
 
 // Fields lists the manifest's first, so that nothing less well vouched for can hide one of them.
 func (r Reading) Fields() []Field {
 	var all []Field
-	add := func(in string, fields manifest.Fields, meanings map[string]claim.Meaning) {
+	add := func(in string, fields manifest.Fields) {
 		for _, f := range fields {
-			all = append(all, Field{f.Name, f.Value, meanings[strings.ToLower(f.Name)], in})
+			all = append(all, Field{f.Name, f.Value, in})
 		}
 	}
-	add(r.Manifest.Path, r.Manifest.Metadata, meanings(r.Kind()))
-	add(r.Meta.Path, r.Meta.Header, nil)
-	var ofTemplate map[string]claim.Meaning
-	if !slices.ContainsFunc(all, func(f Field) bool { return f.Means != 0 }) {
-		ofTemplate = map[string]claim.Meaning{"template_name": claim.Name, "template_version": claim.Version, "template_author": claim.Provider}
-	}
-	add(r.Entry, r.EntryDescriptor().Metadata, ofTemplate)
+	add(r.Manifest.Path, r.Manifest.Metadata)
+	add(r.Meta.Path, r.Meta.Header)
+	add(r.Entry, r.EntryDescriptor().Metadata)
 	return all
 }
 

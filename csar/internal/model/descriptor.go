@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path"
+	"regexp"
 	"strings"
 
 	"github.com/csarfs/csarfs/csar/internal/names"
@@ -24,7 +25,8 @@ type Descriptor struct {
 	Imports  manifest.Fields // those that should be in the package
 	images   []image
 	// identity holds the properties of the node that is the VNF, PNF or NS itself.
-	identity map[Kind]manifest.Fields
+	identity  map[Kind]manifest.Fields
+	isService bool // it has nodes that only a network service has
 }
 
 // A Loader returns a file's bytes, or ErrPassOver.
@@ -169,15 +171,16 @@ func (d *Descriptor) read(root yamlnode.Node) {
 	nodes, ownType := root.Get("topology_template", "node_templates"), root.Get("topology_template", "substitution_mappings", "node_type").Text()
 	for _, node := range nodes.Pairs() { // a service may hold other services, and they may come first
 		if ownType != "" && node.Get("type").Text() == ownType {
-			d.identify(fieldsOf(node.Get("properties")))
+			d.identify(ownType, fieldsOf(node.Get("properties")))
 		}
 	}
 	for _, node := range nodes.Pairs() {
-		d.identify(fieldsOf(node.Get("properties")))
+		d.identify(node.Get("type").Text(), fieldsOf(node.Get("properties")))
+		d.isService = d.isService || serviceType.MatchString(node.Get("type").Text())
 		d.readImages(node)
 	}
 	for _, nodeType := range root.Get("node_types").Pairs() {
-		d.identify(fieldsOf(nodeType.Get("properties"), "default"))
+		d.identify(nodeType.Get("derived_from").Text(), fieldsOf(nodeType.Get("properties"), "default"))
 	}
 }
 
@@ -192,12 +195,20 @@ func localFile(item yamlnode.Node) manifest.Field {
 	return fieldOf("file", item)
 }
 
-// identify goes by properties, since every vendor derives a node type of its own.
-func (d *Descriptor) identify(properties manifest.Fields) {
-	if properties.Get("application_name").Value != "" {
-		return // an application service descriptor, which borrows a PNF's properties
+var serviceType = regexp.MustCompile(`^tosca\.nodes\.(nfv|AWS)\.(NS|NsVirtualLink|Sap|NFP)$`)
+
+// identify goes by properties, since every vendor derives a node type of its own. AWS has the same for both its types.
+func (d *Descriptor) identify(nodeType string, properties manifest.Fields) {
+	telltales := map[Kind]string{NSD: "designer", VNF: "product_name", PNF: "function_description"}
+	switch {
+	case properties.Get("application_name").Value != "": // it borrows a PNF's properties
+		telltales = map[Kind]string{ASD: "application_name"}
+	case nodeType == "tosca.nodes.AWS.NS":
+		telltales = map[Kind]string{NSD: "descriptor_name"}
+	case nodeType == "tosca.nodes.AWS.VNF":
+		telltales = map[Kind]string{VNF: "descriptor_name"}
 	}
-	for k, telltale := range map[Kind]string{NSD: "designer", VNF: "product_name", PNF: "function_description"} {
+	for k, telltale := range telltales {
 		if d.identity[k] == nil && properties.Get(telltale).Value != "" {
 			d.identity[k] = properties
 		}

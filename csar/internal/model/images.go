@@ -1,7 +1,11 @@
 package model
 
 import (
+	"bytes"
 	"cmp"
+	"crypto"
+	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/csarfs/csarfs/csar/internal/names"
@@ -52,6 +56,9 @@ func (c Checksum) IsPlaceholder() bool {
 	return malformed != nil
 }
 
+// A reference to a registry has a tag or a digest, or else a host and no extension.
+var reference = regexp.MustCompile(`^(([\w.-]+(:\d+)?/)?[a-z0-9][a-z0-9._/-]*(:\w[\w.-]*|(:\w[\w.-]*)?@sha\d+:[0-9a-f]+)|[a-z0-9][a-z0-9.-]*(\.[a-z]{2,}|:\d+)(/[a-z0-9_-]+)+)$`)
+
 // Checksums returns those of the descriptors. For an image that x lacks, absent gives the path.
 func (x *Index) Checksums(descriptors []*Descriptor, absent func(*Descriptor, manifest.Field) string) []Checksum {
 	var all []Checksum
@@ -61,6 +68,9 @@ func (x *Index) Checksums(descriptors []*Descriptor, absent func(*Descriptor, ma
 			if c.Path == "" {
 				c.Path = x.FindFrom(d, manifest.Field{Value: image.file.Value + names.EncryptedSuffix})
 				c.Encrypted = c.Path != ""
+			}
+			if c.Path == "" && reference.MatchString(image.file.Value) {
+				c.Path = claim.InRegistry + image.file.Value
 			}
 			if c.Path == "" {
 				c.Path = absent(d, image.file)
@@ -74,4 +84,28 @@ func (x *Index) Checksums(descriptors []*Descriptor, absent func(*Descriptor, ma
 // Digest returns the checksum as a claim made in a file.
 func (c Checksum) Digest(in *claim.File) claim.Digest {
 	return claim.Digest{Algorithm: c.Algorithm, Value: c.Value, In: in}
+}
+
+// Contradictions returns the descriptors' checksums that differ from the manifest's or TOSCA.meta's digest by the same algorithm.
+func (r Reading) Contradictions() []Checksum {
+	type key struct {
+		path string
+		hash crypto.Hash
+	}
+	checksums := r.Names.Checksums(r.Descriptors, (*Descriptor).Beside)
+	if len(checksums) == 0 {
+		return nil
+	}
+	listed, cited := map[key][]byte{}, slices.Concat(r.Meta.Cited, r.Manifest.Cited)
+	for i, entry := range slices.Concat(r.Meta.Entries[:len(r.Meta.Cited)], r.Manifest.Entries) {
+		for _, d := range AppendDigests(nil, entry, nil) {
+			hash, sum, _ := d.Decode() // a malformed one has no sum
+			listed[key{cited[i], hash}] = sum
+		}
+	}
+	return slices.DeleteFunc(checksums, func(c Checksum) bool {
+		hash, sum, _ := c.Digest(nil).Decode()
+		other := listed[key{c.Path, hash}]
+		return c.Encrypted || sum == nil || other == nil || bytes.Equal(sum, other)
+	})
 }

@@ -4,6 +4,7 @@
 package model
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"sync"
@@ -92,6 +93,9 @@ func (x *Index) Only(name string) string {
 	}
 	return TheOne(x.Where(func(other string) bool { return strings.EqualFold(other, name) }))
 }
+
+// Meta returns TOSCA.meta, or "". TOSCA 2.0 lets it stand at the root.
+func (x *Index) Meta() string { return cmp.Or(x.Only(names.Meta), x.Only(names.RootMeta)) }
 
 // TheOne returns "" unless there is exactly one path.
 func TheOne(paths []string) string {

@@ -1,7 +1,5 @@
 package model
 
-import "github.com/csarfs/csarfs/internal/claim"
-
 // VersionsKey names the versions of its standard that a package follows.
 const VersionsKey = "compatible_specification_versions"
 
@@ -24,7 +22,6 @@ type MetadataKey struct {
 	Optional bool
 	Later    bool     // it came with a version of SOL004 after 2.4.1
 	Equals   []string // the descriptor's properties, one of which it must equal
-	means    claim.Meaning
 }
 
 func oneOf(names ...string) []string { return names }
@@ -32,34 +29,34 @@ func oneOf(names ...string) []string { return names }
 // MetadataKeys has each standard's table.
 var MetadataKeys = map[Kind][]MetadataKey{
 	VNF: {
-		{Names: oneOf("vnf_provider_id"), Equals: oneOf("provider"), means: claim.Provider},
-		{Names: oneOf("vnf_product_name"), Equals: oneOf("product_name"), means: claim.Name},
+		{Names: oneOf("vnf_provider_id"), Equals: oneOf("provider")},
+		{Names: oneOf("vnf_product_name"), Equals: oneOf("product_name")},
 		{Names: oneOf("vnf_release_date_time", "vnf_release_data_time"), Form: DateTime},
-		{Names: oneOf("vnf_package_version"), Form: DottedNumbers, Equals: oneOf("descriptor_version", "software_version"), means: claim.Version},
+		{Names: oneOf("vnf_package_version"), Form: DottedNumbers, Equals: oneOf("descriptor_version", "software_version")},
 		{Names: oneOf("vnfd_id"), Optional: true, Later: true, Equals: oneOf("descriptor_id")},
 		{Names: oneOf("vnf_software_version"), Optional: true, Later: true, Equals: oneOf("software_version")},
 		{Names: oneOf("vnfm_info"), Optional: true, Later: true},
 		{Names: oneOf(VersionsKey), Form: VersionList, Optional: true},
 	},
 	PNF: {
-		{Names: oneOf("pnfd_provider"), Equals: oneOf("provider"), means: claim.Provider},
-		{Names: oneOf("pnfd_name"), Equals: oneOf("name"), means: claim.Name},
+		{Names: oneOf("pnfd_provider"), Equals: oneOf("provider")},
+		{Names: oneOf("pnfd_name"), Equals: oneOf("name")},
 		{Names: oneOf("pnfd_release_date_time"), Form: DateTime},
-		{Names: oneOf("pnfd_archive_version"), Equals: oneOf("version"), means: claim.Version},
+		{Names: oneOf("pnfd_archive_version"), Equals: oneOf("version")},
 		{Names: oneOf("pnfd_invariant_id"), Optional: true, Equals: oneOf("descriptor_invariant_id")},
 		{Names: oneOf(VersionsKey), Form: VersionList, Optional: true},
 	},
 	NSD: {
-		{Names: oneOf("nsd_designer"), Equals: oneOf("designer"), means: claim.Provider},
+		{Names: oneOf("nsd_designer"), Equals: oneOf("designer")},
 		{Names: oneOf("nsd_invariant_id"), Equals: oneOf("invariant_id")},
-		{Names: oneOf("nsd_name"), Equals: oneOf("name"), means: claim.Name},
+		{Names: oneOf("nsd_name"), Equals: oneOf("name")},
 		{Names: oneOf("nsd_release_date_time"), Form: DateTime},
-		{Names: oneOf("nsd_file_structure_version"), Equals: oneOf("version"), means: claim.Version},
+		{Names: oneOf("nsd_file_structure_version"), Equals: oneOf("version")},
 		{Names: oneOf(VersionsKey), Form: VersionList, Optional: true},
 	},
 	Snapshot: {
 		{Names: oneOf("vnfd_id")},
-		{Names: oneOf("vnf_snapshot_pkg_name"), means: claim.Name},
+		{Names: oneOf("vnf_snapshot_pkg_name")},
 		{Names: oneOf("vnf_snapshot_pkg_id")},
 		{Names: oneOf("vnf_snapshot_id")},
 		{Names: oneOf("vnf_snapshot_scope"), Form: SnapshotScope},
@@ -67,17 +64,4 @@ var MetadataKeys = map[Kind][]MetadataKey{
 		{Names: oneOf("Vnfsr"), Optional: true}, // rule vnfsr asks for it
 		{Names: oneOf("Vnfd"), Optional: true},
 	},
-}
-
-// meanings has the names that say what a package of this kind is.
-func meanings(k Kind) map[string]claim.Meaning {
-	// These are in no standard, but much in use.
-	all := map[string]claim.Meaning{
-		"pnf_product_name": claim.Name, "pnf_package_version": claim.Version, "pnf_provider_id": claim.Provider,
-		"ns_product_name": claim.Name, "ns_package_version": claim.Version, "ns_provider_id": claim.Provider,
-	}
-	for _, key := range MetadataKeys[k] {
-		all[key.Names[0]] = key.means
-	}
-	return all
 }

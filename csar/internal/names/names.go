@@ -10,6 +10,7 @@ import (
 // The names that the standards fix.
 const (
 	Meta             = "TOSCA-Metadata/TOSCA.meta"
+	RootMeta         = "TOSCA.meta"
 	SnapshotManifest = "manifest.mf"
 
 	ManifestSuffix    = ".mf"

@@ -85,6 +85,9 @@ func (a *assembly) add(f *claim.File) *claim.File {
 func (a *assembly) absent(f claim.File) *claim.File {
 	if names.IsURI(f.Path) {
 		f.URI, f.Problem = f.Path, "it is not in the archive, and was not obtained"
+		if strings.HasPrefix(f.Path, claim.InRegistry) {
+			f.Problem = "its descriptor leaves it in a registry"
+		}
 	} else if similar := a.listing.InAnotherCase(f.Path); similar != "" && similar != f.Path {
 		f.Problem = fmt.Sprintf("it is listed, but the archive has only %s, in another case", similar)
 	}

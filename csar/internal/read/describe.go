@@ -17,7 +17,7 @@ func (a *assembly) describe(c *claim.Contents, rest model.Reading, requireTruste
 			c.Kind = string(a.view.Kind())
 		}
 		for _, field := range a.view.Fields() {
-			c.Fields = append(c.Fields, claim.Field{Name: field.Name, Value: field.Value, Means: field.Means, From: a.proved(field.In)})
+			c.Fields = append(c.Fields, claim.Field{Name: field.Name, Value: field.Value, From: a.proved(field.In)})
 		}
 		links, err := a.view.Links(budget)
 		if err != nil {
@@ -34,10 +34,32 @@ func (a *assembly) describe(c *claim.Contents, rest model.Reading, requireTruste
 	}
 	for _, field := range rest.Fields() {
 		if field.In != signed.ManifestPath {
-			c.Fields = append(c.Fields, claim.Field{Name: field.Name, Value: field.Value, Means: field.Means, From: a.origin(field.In, rest), Via: a.via(field.In, rest)})
+			c.Fields = append(c.Fields, claim.Field{Name: field.Name, Value: field.Value, From: a.origin(field.In, rest), Via: a.via(field.In, rest)})
 		}
 	}
+	c.Fields = append(c.Fields, a.titles(rest)...)
 	return a.describeRest(c, rest, requireTrusted, budget)
+}
+
+// titles returns the candidates for name, version and provider. Breaking a signed descriptor must not bring up the next.
+func (a *assembly) titles(rest model.Reading) (all []claim.Field) {
+	if a.view != nil {
+		whole := a.view.Whole()
+		for _, t := range a.view.Titles() {
+			if whole || t.In == signed.ManifestPath {
+				all = append(all, claim.Field{Value: t.Value, Means: t.Means, From: a.proved(t.In)})
+			}
+		}
+		if !whole || a.view.Vouchers[a.view.Entry] != nil {
+			return all
+		}
+	}
+	for _, t := range rest.Titles() {
+		if t.In != signed.ManifestPath {
+			all = append(all, claim.Field{Value: t.Value, Means: t.Means, From: a.origin(t.In, rest), Via: a.via(rest.Entry, rest)})
+		}
+	}
+	return all
 }
 
 // describeRest adds the links that are not in the view. Each waits on the unsigned

@@ -25,7 +25,9 @@ func (a *assembly) externals(builder *integrity.Builder, t texts) []*claim.File 
 		return nil
 	}
 	signedOnly := a.view != nil && builder.Policy().Require == integrity.RequireTrusted
-	return slices.DeleteFunc(slices.Clone(a.files), func(f *claim.File) bool { return f.URI == "" || signedOnly && !f.Named })
+	return slices.DeleteFunc(slices.Clone(a.files), func(f *claim.File) bool {
+		return f.URI == "" || strings.HasPrefix(f.URI, claim.InRegistry) || signedOnly && !f.Named
+	})
 }
 
 // obtainExternal gives their bytes to the external artifacts that the options

@@ -74,7 +74,7 @@ func findTexts(load loader, m members) (t texts, err error) {
 // findLayout finds TOSCA.meta, the entry file and the manifest.
 func findLayout(load loader, files *model.Listing) (t texts, err error) {
 	yamls, ofSnapshot := files.AtRoot(names.IsYAML), files.Only(names.SnapshotManifest)
-	switch t.meta.Path = files.Only(names.Meta); {
+	switch t.meta.Path = files.Meta(); {
 	case t.meta.Path != "":
 		data, err := load.read(files, t.meta.Path, limit.Manifest)
 		if err != nil {
@@ -91,19 +91,19 @@ func findLayout(load loader, files *model.Listing) (t texts, err error) {
 		t.entry, t.manifest.Path = model.TheOne(yamls), ofSnapshot
 		return t, nil
 	default:
-		return t, notAPackage(files, yamls)
+		return t, notAPackage(yamls, files.AtRoot(func(name string) bool { return names.HasExtension(name, ".csar", ".zip") }))
 	}
 	t.manifest.Path, t.ambiguity = findManifest(model.Reading{Names: files.Index, Meta: t.meta, Entry: t.entry})
 	return t, nil
 }
 
-func notAPackage(files *model.Listing, yamls []string) error {
+func notAPackage(yamls, archives []string) error {
 	const hint = "a package has " + names.Meta + ", one YAML file at its root, or manifest.mf"
 	if len(yamls) > 1 {
 		return fault.Unreadable.Errorf(hint, "it has no TOSCA.meta to say which of %d root YAML files is the entry", len(yamls))
 	}
-	if n := len(files.AtRoot(func(name string) bool { return names.HasExtension(name, ".csar", ".zip") })); n > 1 {
-		return fault.Unreadable.Errorf("unzip it, and open each package by itself", "it is a bundle of %d archives, not one package", n)
+	if n := len(archives); n > 1 {
+		return fault.Unreadable.Errorf("unpack it, and open each package by itself", "it is a bundle of %d archives, not one package", n)
 	}
 	return fault.Unreadable.Errorf(hint, "not a CSAR package")
 }

@@ -27,17 +27,17 @@ type Options struct {
 
 // Open settles what is signed, builds the tree from that, and only then looks at
 // the rest. The package that it returns closes open, to which it may add.
-func Open(builder *integrity.Builder, name string, file source.File, open *source.Closers, options Options) (*integrity.Package, error) {
+func Open(builder *integrity.Builder, name string, src source.Source, open *source.Closers, options Options) (*integrity.Package, error) {
 	// List the members, and judge the signatures around them.
-	whole, err := outside.Seal(builder, name, file, options.Progress)
+	whole, err := outside.Seal(builder, name, src, options.Progress)
 	if err != nil {
 		return nil, err
 	}
-	contents := claim.Contents{Package: name, ModTime: file.ModTime(), Closer: open, Beside: sync.OnceValue(func() string { return outside.SignatureBeside(name) })}
+	contents := claim.Contents{Package: name, ModTime: src.ModTime(), Closer: open, Beside: sync.OnceValue(func() string { return outside.SignatureBeside(name) })}
 	if whole.Wrong {
 		return builder.Build(contents)
 	}
-	members, err := listMembers(builder, whole, file.Size(), options.Progress)
+	members, err := listMembers(builder, name, src, whole, newCache(open), options.Progress)
 	if err != nil {
 		return nil, err
 	}

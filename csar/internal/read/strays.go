@@ -19,7 +19,7 @@ import (
 
 // This file finds what unzip or a streaming reader would give beyond the package's tree.
 
-var hiddenMember = claim.Stray{Reason: "some programs would unpack other members or bytes than the zip's directory gives"}
+var hiddenMember = claim.Stray{Reason: "some programs would unpack other members or bytes than csarfs reads"}
 
 func (m members) strays(builder *integrity.Builder) []claim.Stray {
 	var all []claim.Stray

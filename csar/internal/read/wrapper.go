@@ -15,6 +15,7 @@ import (
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/outside"
+	"github.com/csarfs/csarfs/internal/source"
 )
 
 // members are a package's files: the inner archive's, if it is in a wrapper.
@@ -28,8 +29,8 @@ type members struct {
 	outermost bool // so is some of it that is over the wrapper too
 }
 
-func listMembers(builder *integrity.Builder, whole *outside.Whole, size int64, progress claim.Progress) (m members, err error) {
-	if m, err = listUnwrapped(builder, whole, size, progress); err != nil {
+func listMembers(builder *integrity.Builder, name string, src source.Source, whole *outside.Whole, cache *archive.Cache, progress claim.Progress) (m members, err error) {
+	if m, err = listUnwrapped(builder, name, src, whole, cache, progress); err != nil {
 		return m, err
 	}
 	certificates := m.files.Members(m.files.Where(names.IsCertificate)...)
@@ -41,7 +42,7 @@ func listMembers(builder *integrity.Builder, whole *outside.Whole, size int64, p
 	if m.wrapper == nil || m.trusted { // then its size is its signer's choice
 		return m, nil
 	}
-	return m, limit.Inflated(size).Check(m.files.Archive.Size())
+	return m, limit.Inflated(cache.Size).Check(m.files.Archive.Size())
 }
 
 func isTrusted(builder *integrity.Builder, signatures []*claim.Signature) bool {
@@ -56,9 +57,8 @@ func (m members) signatures() (all []*claim.Signature) {
 	return all
 }
 
-func listUnwrapped(builder *integrity.Builder, file io.ReaderAt, size int64, progress claim.Progress) (members, error) {
-	cache := new(archive.Cache)
-	a, err := archive.ReadZip(file, size, cache)
+func listUnwrapped(builder *integrity.Builder, name string, src source.Source, whole *outside.Whole, cache *archive.Cache, progress claim.Progress) (members, error) {
+	a, err := listSource(name, src, whole, cache)
 	if err != nil {
 		return members{}, err
 	}
@@ -90,7 +90,7 @@ type wrapping struct {
 // findWrapper returns false if the files are a package themselves, or hold no single archive.
 func findWrapper(l *model.Listing) (wrapping, bool) {
 	const mostFiles = 16
-	if len(l.Paths) > mostFiles || l.Only(names.Meta) != "" || len(l.AtRoot(names.IsManifest)) > 0 {
+	if len(l.Paths) > mostFiles || l.Meta() != "" || len(l.AtRoot(names.IsManifest)) > 0 {
 		return wrapping{}, false
 	}
 	signatures := l.AtRoot(names.MayBeSignature)

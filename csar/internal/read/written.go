@@ -6,24 +6,31 @@ import (
 	"slices"
 
 	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/csar/internal/names"
 	"github.com/csarfs/csarfs/csar/internal/signed"
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/outside"
 	"github.com/csarfs/csarfs/internal/source"
 )
 
-// Zip returns all that the package in a file says of itself. It trusts nobody.
-func Zip(name string, file source.File) (*model.Package, error) {
-	m, err := listUnwrapped(trustingNobody(), file, file.Size(), claim.Silent)
+// AsWritten returns all that a package says of itself. It trusts nobody, and may add to open.
+func AsWritten(name string, src source.Source, open *source.Closers) (*model.Package, error) {
+	builder := trustingNobody()
+	whole, err := outside.Seal(builder, name, src, claim.Silent)
+	if err != nil {
+		return nil, err
+	}
+	m, err := listUnwrapped(builder, name, src, whole, newCache(open), claim.Silent)
 	if err != nil {
 		return nil, err
 	}
 	return asWritten(name, m)
 }
 
-// Archive is Zip for members that are in no wrapper.
+// Archive is AsWritten for members that are in no wrapper.
 func Archive(name string, a *archive.Archive) (*model.Package, error) {
 	return asWritten(name, members{files: model.List(a)})
 }
@@ -57,6 +64,9 @@ type written struct {
 
 // readRest takes over what the view, if there is one, has read already.
 func readRest(files *model.Index, view *signed.View, t texts, load model.Loader, budget *model.Budget) (w written, err error) {
+	if view != nil && names.AtRoot(t.meta.Path) && !names.AtRoot(view.Meta.Path) && t.meta.Path != "" {
+		t.meta, t.entry = model.Meta{}, "" // removing the signed TOSCA.meta must not let one at the root speak
+	}
 	w.Reading = model.Reading{Names: files, Manifest: t.manifest, Meta: t.meta}
 	var inManifest, inMeta error
 	var known []*model.Descriptor
@@ -125,11 +135,13 @@ func freshDescriptors(reached []*model.Descriptor, view *signed.View, load model
 	return slices.DeleteFunc(slices.Concat(reached, searched), func(d *model.Descriptor) bool { return view.Vouchers[d.Path] != nil }), err
 }
 
-func (w written) notes() []string {
-	for _, d := range w.Descriptors {
-		if d.Broken != nil {
-			return []string{fmt.Sprintf("%v; so any checksums in it were not read", d.Broken)}
-		}
+func (w written) notes() (all []string) {
+	if i := slices.IndexFunc(w.Descriptors, func(d *model.Descriptor) bool { return d.Broken != nil }); i >= 0 {
+		all = append(all, fmt.Sprintf("%v; so any checksums in it were not read", w.Descriptors[i].Broken))
 	}
-	return nil
+	if found := w.Contradictions(); len(found) > 0 {
+		all = append(all, fmt.Sprintf("the checksum of %s in %s contradicts its listed digest, which is the one that counts; csarfs lint shows each such image",
+			found[0].Path, found[0].In))
+	}
+	return all
 }

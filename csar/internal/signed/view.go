@@ -114,7 +114,7 @@ func (d derivation) believeManifest(m Manifest) {
 // believeMeta also settles the entry file. If TOSCA.meta is signed and has
 // failed, there is none: breaking it must not choose another.
 func (d derivation) believeMeta() error {
-	path := d.Names.Only(names.Meta)
+	path := d.Names.Meta()
 	if d.Meta.Path = path; path == "" {
 		d.Entry = model.TheOne(d.Names.AtRoot(names.IsYAML))
 		return nil

@@ -1,0 +1,68 @@
+package read
+
+import (
+	"cmp"
+	"io/fs"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/csar/internal/names"
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/outside"
+	"github.com/csarfs/csarfs/internal/source"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+func newCache(open *source.Closers) *archive.Cache {
+	cache := new(archive.Cache)
+	open.Add(&cache.Closers)
+	return cache
+}
+
+// listSource lists a zip, a tarball or an unpacked folder. A file is read through whole.
+func listSource(name string, src source.Source, whole *outside.Whole, cache *archive.Cache) (*archive.Archive, error) {
+	if file, ok := src.(source.File); ok {
+		cache.Size = file.Size()
+		return archive.Read(whole, file.Size(), cache)
+	}
+	folder := src.(source.Folder)
+	if err := checkTop(name, folder); err != nil {
+		return nil, err
+	}
+	a, err := archive.ReadFolder(folder)
+	if err == nil {
+		cache.Size = a.Size()
+	}
+	return a, err
+}
+
+// checkTop looks only at the top of a folder, since one that is no package may be huge.
+func checkTop(name string, folder source.Folder) error {
+	var files, folders []string
+	err := folder.Walk(func(name string, info fs.FileInfo) error {
+		if !info.IsDir() {
+			files = append(files, name)
+		} else if name != "." {
+			folders = append(folders, name)
+			return fs.SkipDir
+		}
+		return nil
+	})
+	top := model.NewIndex(slices.Concat(files, folders), nil)
+	packages := top.Where(func(name string) bool { return names.HasExtension(name, ".csar", ".zip", ".tgz", ".tar", ".gz") })
+	switch {
+	case err != nil, cmp.Or(top.Only(path.Dir(names.Meta)), top.Only(names.RootMeta)) != "", slices.ContainsFunc(files, names.IsManifest):
+		return err
+	case len(packages) == 1 && slices.ContainsFunc(files, names.MayBeSignature): // an unpacked wrapper
+		return nil
+	case len(packages) > 0 && (len(packages) > 1 && slices.ContainsFunc(files, isCSAR) || !slices.ContainsFunc(files, names.IsYAML)):
+		return fault.Unreadable.Errorf("name each package, as in csarfs verify "+text.ShellWord(strings.TrimRight(name, "/"))+"/*"+path.Ext(packages[0]),
+			"it is a folder of packages, and not one itself")
+	case slices.ContainsFunc(files, names.IsYAML), len(files) == 0 && len(folders) == 1:
+		return nil
+	}
+	return notAPackage(nil, nil)
+}

@@ -1,0 +1,153 @@
+package archive
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"sync"
+
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/spool"
+)
+
+const zstdMagic = "\x28\xb5\x2f\xfd"
+
+// Unzstd returns a reader that tells bad data from a failure to read it.
+func Unzstd(in io.Reader) io.ReadCloser {
+	const largestWindow = 128 << 20 // the zstd command takes no larger one unasked
+	z := &unzstd{in: in}
+	// Only a wrong option can fail.
+	z.decoder, _ = zstd.NewReader(readerFunc(z.feed), zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(largestWindow))
+	return z
+}
+
+type readerFunc func([]byte) (int, error)
+
+func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
+
+type unzstd struct {
+	in      io.Reader
+	failed  error
+	decoder *zstd.Decoder
+}
+
+func (z *unzstd) feed(p []byte) (int, error) {
+	n, err := z.in.Read(p)
+	if err != io.EOF {
+		z.failed = cmp.Or(z.failed, err)
+	}
+	return n, err
+}
+
+func (z *unzstd) Read(p []byte) (int, error) {
+	n, err := z.decoder.Read(p)
+	switch {
+	case errors.Is(err, zstd.ErrWindowSizeExceeded):
+		err = sound(hintRepack, "its zstd window is over 128 MiB")
+	case err != nil && err != io.EOF:
+		err = cmp.Or(z.failed, fault.Damagef("its zstd data is damaged"))
+	}
+	return n, err
+}
+
+func (z *unzstd) Close() error {
+	z.decoder.Close()
+	return nil
+}
+
+// spoolZstd returns a whole file's content for reading at any offset.
+func spoolZstd(r io.ReaderAt, size int64, cache *Cache) (io.ReaderAt, int64, error) {
+	file, err := spool.New()
+	if err != nil {
+		return nil, 0, err
+	}
+	cache.Closers.Add(file)
+	in, most := Unzstd(io.NewSectionReader(r, 0, size)), limit.Inflated(size)
+	defer in.Close()
+	n, err := io.Copy(file, io.LimitReader(in, most.Max+1))
+	if err := cmp.Or(err, most.Check(n)); err != nil {
+		return nil, 0, err
+	}
+	content, err := file.Finish()
+	return Buffered(content, n), n, err
+}
+
+// A zstdMember is a zip member that can only be read forwards. A step back that the cached blocks do not cover starts it again.
+type zstdMember struct {
+	data  *io.SectionReader
+	size  int64
+	cache *Cache
+}
+
+// A cursor is a decoder that stopped at the start of a block.
+type cursor struct {
+	sync.Mutex
+	io.ReadCloser
+	of     *zstdMember
+	offset int64
+}
+
+func (z *zstdMember) Size() int64 { return z.size }
+
+func (z *zstdMember) Open() (io.ReadCloser, error) {
+	return Unzstd(io.NewSectionReader(z.data, 0, z.data.Size())), nil
+}
+
+func (z *zstdMember) ReadAt(p []byte, offset int64) (int, error) {
+	return readBlocks(p, offset, z.size, z.fill)
+}
+
+func (z *zstdMember) fill(p []byte, offset int64) (int, error) {
+	c := z.cache.cursorFor(z)
+	defer c.Unlock()
+	if n := z.cache.read(z, p, offset); n > 0 {
+		return n, nil
+	}
+	if c.ReadCloser == nil || c.offset > offset {
+		c.ReadCloser, _ = z.Open()
+		c.offset = 0
+	}
+	n := 0
+	for c.offset <= offset {
+		b := z.cache.newBlock(z, c.offset, int(min(blockSize, z.size-c.offset)))
+		if _, err := io.ReadFull(c, b.data); err != nil {
+			c.ReadCloser = nil
+			return 0, endedEarly(err)
+		}
+		if c.offset += int64(len(b.data)); c.offset > offset {
+			n = copy(p, b.data[offset-b.start:])
+		}
+		z.cache.keep(b)
+	}
+	return n, nil
+}
+
+// checkTail looks behind the first frame, where a streaming reader goes on.
+func (z *zstdMember) checkTail(io.Reader) error {
+	var frame zstd.Header
+	head := make([]byte, zstd.HeaderMaxSize)
+	n, _ := z.data.ReadAt(head, 0)
+	last := frame.Decode(head[:n]) != nil || frame.Skippable
+	end := int64(frame.HeaderSize)
+	for !last {
+		// RFC 8878, 3.1.1.2: a flag for the last block, two bits for its type, and its size.
+		const headerLen, repeated = 3, 1
+		block := make([]byte, 4)
+		if _, err := z.data.ReadAt(block[:headerLen], end); err != nil {
+			return endedEarly(err)
+		}
+		fields, size := le.Uint32(block), int64(le.Uint32(block)>>3)
+		if fields>>1&3 == repeated {
+			size = 1
+		}
+		end, last = end+headerLen+size, fields&1 != 0
+	}
+	at, err := find(z.data, end, z.data.Size(), localMagic)
+	if at >= 0 {
+		return errHidesMember
+	}
+	return err
+}
