@@ -23,14 +23,14 @@ func TestExpandAgainstTarAndUnzip(t *testing.T) {
 	}.Folder(t)
 	shell(t, `cd "$1"; mkdir void; ln a hard; ln -s ../a d/link; ln -s d folder; chmod u+s run.sh
 		truncate -s 1M holes; cat d/noise >>holes; truncate -s 3M holes; echo end >>holes
-		tar -Scf "$2/gnu.tar" .; tar --format=pax -Sczf "$2/pax.tgz" .; tar --zstd -cf "$2/a.tar.zst" .; tar --format=v7 -cf "$2/v7.tar" a d
+		tar -Scf "$2/gnu.tar" .; tar --format=pax -Sczf "$2/pax.tgz" .; tar --zstd -cf "$2/a.tar.zst" .; tar -g "$2/state" -V label -cf "$2/incremental.tar" .; tar --format=v7 -cf "$2/v7.tar" a d
 		zip -qry "$2/a.zip" .; cd "$2"; zip -q inner.zip pax.tgz; tar -czf outer.tgz inner.zip`, tree, work).exits(0)
 	var pairs []string
-	for _, name := range strings.Fields("gnu.tar pax.tgz a.tar.zst v7.tar a.zip outer.tgz") {
+	for _, name := range strings.Fields("gnu.tar pax.tgz a.tar.zst incremental.tar v7.tar a.zip outer.tgz") {
 		pairs = append(pairs, "Files/"+name, kit.Read(t, work, name))
 	}
 	m := mounted(t, v.seal(pairs...).Save(t), v.trust, "--expand")
-	shell(t, `cd "$1"; for name in gnu.tar pax.tgz a.tar.zst v7.tar a.zip; do
+	shell(t, `cd "$1"; for name in gnu.tar pax.tgz a.tar.zst incremental.tar v7.tar a.zip; do
 			mkdir $name.d; case $name in *.zip) unzip -q $name -d $name.d;; *) tar -C $name.d -xf $name;; esac
 			diff -r --no-dereference $name.d "$2/$name.contents"; cmp $name "$2/$name"
 		done
@@ -44,7 +44,7 @@ func TestExpandAgainstTarAndUnzip(t *testing.T) {
 	kit.Equal(t, "refusals", m.read(".verify/refusals"), "")
 }
 
-// makeImages leaves an OCI layout named oci, with the tags v1 and v2, and their roots as umoci unpacks them.
+// makeImages leaves an OCI layout named oci, with the tags v1 and v2.
 const makeImages = `
 umoci init --layout oci; umoci new --image oci:empty; umoci unpack --image oci:empty work
 (cd work/rootfs; mkdir -p etc usr/lib opt/app; echo password=hunter2 >etc/secret; echo port=80 >etc/app.conf
@@ -52,9 +52,7 @@ umoci init --layout oci; umoci new --image oci:empty; umoci unpack --image oci:e
 umoci repack --refresh-bundle --image oci:v1 work
 (cd work/rootfs; rm etc/secret; echo port=8080 >etc/app.conf)
 umoci repack --image oci:v2 work
-mkdir new; echo new >new/new; umoci insert --opaque --image oci:v2 new /opt/app
-umoci rm --image oci:empty; umoci gc --layout oci; rm -r work new
-umoci unpack --image oci:v1 v1; umoci unpack --image oci:v2 v2
+umoci rm --image oci:empty; umoci gc --layout oci
 `
 
 func TestImagesAgainstUmoci(t *testing.T) {
@@ -62,6 +60,8 @@ func TestImagesAgainstUmoci(t *testing.T) {
 	kit.Need(t, "umoci", "skopeo", "jq")
 	v, work := newVendor(t), t.TempDir()
 	shell(t, `cd "$1"`+makeImages+`copy() { skopeo --insecure-policy copy -q "$@"; }
+		mkdir new; echo new >new/new; umoci insert --opaque --image oci:v2 new /opt/app
+		umoci unpack --image oci:v1 v1; umoci unpack --image oci:v2 v2
 		tar -C oci -cf tags.tar .
 		copy oci:oci:v2 docker-archive:docker.tar:example.org/app:2; gzip -k docker.tar
 		copy --dest-compress-format zstd --dest-compress docker-archive:docker.tar oci-archive:zstd.tar:z; tar -xOf zstd.tar | grep -ac tar+zstd

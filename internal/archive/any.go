@@ -33,7 +33,7 @@ var foreign = []struct {
 
 // Read lists a zip, or a tar that is plain or compressed with gzip or zstd.
 func Read(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
-	if hasMagic(r, 0, zstdMagic) {
+	if isZstd(r) {
 		content, size, err := spoolZstd(r, size, cache)
 		if err != nil {
 			return nil, err

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/csarfs/csarfs/internal/source"
+	"github.com/csarfs/csarfs/internal/spool"
 )
 
 const (
@@ -23,8 +23,8 @@ type Cache struct {
 	// Size is the package's own, against which nested compression is limited.
 	Size      int64
 	gunzipped int64
-	// Closers has the temporary file of a zstd tar, which Read adds.
-	Closers source.Closers
+	// Spool is to be closed once the archives are no longer read.
+	Spool spool.File
 
 	mu      sync.Mutex
 	blocks  map[blockKey]*list.Element

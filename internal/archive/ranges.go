@@ -64,7 +64,7 @@ func (b *buffered) fill(p []byte, offset int64) (int, error) {
 	slot.Lock()
 	defer slot.Unlock()
 	if slot.data == nil {
-		slot.data = make([]byte, 0, blockSize)
+		slot.data = make([]byte, 0, min(blockSize, b.size))
 	}
 	if slot.start != start || len(slot.data) == 0 {
 		slot.start, slot.data = start, slot.data[:min(blockSize, b.size-start)]

@@ -10,10 +10,12 @@ import (
 
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
-	"github.com/csarfs/csarfs/internal/spool"
 )
 
-const zstdMagic = "\x28\xb5\x2f\xfd"
+// The second magic, less its first byte, is that of a frame to skip. pzstd starts with one.
+func isZstd(r io.ReaderAt) bool {
+	return hasMagic(r, 0, "\x28\xb5\x2f\xfd") || hasMagic(r, 1, "\x2a\x4d\x18")
+}
 
 // Unzstd returns a reader that tells bad data from a failure to read it.
 func Unzstd(in io.Reader) io.ReadCloser {
@@ -60,19 +62,16 @@ func (z *unzstd) Close() error {
 
 // spoolZstd returns a whole file's content for reading at any offset.
 func spoolZstd(r io.ReaderAt, size int64, cache *Cache) (io.ReaderAt, int64, error) {
-	file, err := spool.New()
+	content, err := cache.Spool.Keep(func(w io.Writer) error {
+		in, most := Unzstd(io.NewSectionReader(r, 0, size)), limit.Inflated(size)
+		defer in.Close()
+		n, err := io.Copy(w, io.LimitReader(in, most.Max+1))
+		return cmp.Or(err, most.Check(n))
+	})
 	if err != nil {
 		return nil, 0, err
 	}
-	cache.Closers.Add(file)
-	in, most := Unzstd(io.NewSectionReader(r, 0, size)), limit.Inflated(size)
-	defer in.Close()
-	n, err := io.Copy(file, io.LimitReader(in, most.Max+1))
-	if err := cmp.Or(err, most.Check(n)); err != nil {
-		return nil, 0, err
-	}
-	content, err := file.Finish()
-	return Buffered(content, n), n, err
+	return Buffered(content, content.Size()), content.Size(), nil
 }
 
 // A zstdMember is a zip member that can only be read forwards. A step back that the cached blocks do not cover starts it again.

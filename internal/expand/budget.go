@@ -39,6 +39,8 @@ func (d *draft) takeEntry(text int) error { return d.take(1 + int64(text)/256) }
 // abandon gives half back: a bomb then leaves room for its neighbours, and many bombs cost no more than two.
 func (d *draft) abandon() { d.from.spent.Add(-d.taken / 2) }
 
+func (d *draft) giveBack() { d.from.spent.Add(-d.taken) }
+
 // A metered is a reader whose bytes are taken from a pool. It repeats its first
 // error, so that none is lost on a caller that only looks.
 type metered struct {

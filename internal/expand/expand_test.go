@@ -9,6 +9,8 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"runtime"
+	"slices"
 	"strings"
 	"testing"
 
@@ -123,13 +125,14 @@ func TestEachFormat(t *testing.T) {
 	for name, content := range map[string]string{
 		"a.tar": plain, "a.TGZ": kit.Gzip(plain), "a.tar.zst": zstdOf(plain), "a.zip": files.Zip(), "misnamed.zip": kit.Gzip(plain),
 		"two streams.tgz": kit.Gzip(plain[:700]) + kit.Gzip(plain[700:]), "after a script.jar": "#!/bin/sh\n" + files.Zip(),
+		"by pzstd.zst": "\x50\x2a\x4d\x18\x04\x00\x00\x00skip" + zstdOf(plain),
 	} {
 		same(t, name, inside(t, name, content), files)
 	}
 	same(t, "gzip alone", inside(t, "log.gz", kit.Gzip("text")), kit.Files{"log": "text"})
 	same(t, "zeros are no tar", inside(t, "z.zst", zstdOf(strings.Repeat("\x00", 1<<17))), kit.Files{"z": strings.Repeat("\x00", 1<<17)})
 	same(t, "an empty tar", inside(t, "a.tgz", kit.Gzip(tarOf())), kit.Files{})
-	inner := kit.Files{"f": "x"}.Zip()
+	inner := "#!/bin/sh\n" + kit.Files{"f": "x"}.Zip()
 	same(t, "content says, below the top", inside(t, "a.tar", tarOf("plain.tgz=text", "b="+zstdOf(inner))),
 		kit.Files{"plain.tgz": "text", "b": zstdOf(inner), "b.contents/b": inner, "b.contents/b.contents/f": "x"})
 }
@@ -182,6 +185,8 @@ func TestDamageIsAnErrorAndNeverLess(t *testing.T) {
 	for want, content := range map[string]string{
 		"cut off after 1":       plain[:3000],
 		"damaged or cut off":    kit.Flip(plain, 5650),
+		"cut off after 2":       plain[:6200],
+		"is not its own":        kit.Files{"a": "1", "b": kit.Files{"c": "2"}.Zip() + "rest"}.ZipAs(zip.Store)[:230],
 		"gzip CRC":              kit.Flip(kit.Gzip(plain), -6),
 		"compressed data":       kit.Gzip(plain)[:3000],
 		"zstd data":             kit.Flip(zstdOf(plain), -1),
@@ -196,7 +201,8 @@ func TestDamageIsAnErrorAndNeverLess(t *testing.T) {
 
 	v := viewOf(t, kit.Files{
 		"a.zip": strings.Replace(kit.Files{"bad": "data", "good": "fine"}.ZipAs(zip.Store), "data", "date", 1),
-		"b.tar": tarOf("pipe|", "x=\xfd7zXZ\x00") + plain, "c.tgz": kit.Gzip(plain) + "more", "d.7z": "", "e": plain, "f\n.tar": "",
+		"b.tar": tarOf("pipe|", "x=\xfd7zXZ\x00") + plain, "c.tgz": kit.Gzip(plain) + "more", "d.7z": "",
+		"g.tgz.enc.cms": "", "h.tar": plain[:5632], "i.tar": tarOf("a.tgz=text", "b="+kit.Gzip(""), "c == b"), "e": plain, "f\n.tar": "",
 	})
 	same(t, "zip", look(v.Folders()["a.zip.contents"]), kit.Files{"bad": "! its zip CRC does not match", "good": "fine"})
 	kit.Equal(t, "report", string(v.Report()), `partly opened	a.zip	not shown: bad, since its zip CRC does not match
@@ -206,6 +212,12 @@ partly opened	c.tgz	not shown: what follows the end of the gzip data
 not opened	d.7z	it is in 7z format, which csarfs does not open
 not opened	e	it is in tar format, and its name does not say so
 not opened	f\n.tar	it is not a tar, zip, gzip or zstd file
+not opened	g.tgz.enc.cms	it is encrypted; give its key to --key
+partly opened	h.tar	not shown: whatever was cut off, if that is why the tar has no end mark
+opened	i.tar	-
+not opened	i.tar.contents/a.tgz	its name says that it is an archive, and its content does not
+opened	i.tar.contents/b	-
+opened	i.tar.contents/c	it is the same file as i.tar.contents/b
 `)
 }
 
@@ -228,6 +240,28 @@ func TestALimitStopsOneFolder(t *testing.T) {
 		kit.Contains(t, name+all["bomb.contents"], "! over the limit")
 		kit.Equal(t, name+"'s neighbour", all["good.contents/f"], "x")
 	}
+}
+
+func TestAnOpenedArchiveKeepsLittleMemory(t *testing.T) {
+	const count = 500
+	files, inUse := kit.Files{}, func() int64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.GC() // which empties the pools
+		runtime.ReadMemStats(&stats)
+		return int64(stats.HeapAlloc)
+	}
+	for i, content := range slices.Repeat([]string{kit.Gzip(kit.Noise(70_000)), zstdOf(kit.Noise(70_000))}, count/2) {
+		files[fmt.Sprint(i)] = content
+	}
+	v := viewOf(t, kit.Files{"a.tar": files.Tar()})
+	_, err := v.Folders()["a.tar.contents"].Children()
+	kit.Check(t, err)
+	before := inUse()
+	kit.Equal(t, "opened", strings.Count(string(v.Report()), "\t-\n"), count+1)
+	each := (inUse() - before) / count
+	kit.Equal(t, fmt.Sprint(each, " bytes for each are few"), each < 4096, true)
+	runtime.KeepAlive(files)
 }
 
 func TestWhatTheRingHasLostIsReadAgain(t *testing.T) {

@@ -24,7 +24,10 @@ const (
 	zipFormat  format = "zip"
 	gzipFormat format = "gzip"
 	zstdFormat format = "zstd"
+	misnamed   format = "misnamed" // only its name says that it is an archive
 )
+
+const zipMagic = "PK\x03\x04"
 
 func (f format) opens() bool    { return f == zipFormat || f.mayBeTar() }
 func (f format) mayBeTar() bool { return f == tarFormat || f == gzipFormat || f == zstdFormat }
@@ -37,10 +40,11 @@ var formats = []struct {
 	magic string
 }{
 	{tarFormat, "tar ova", 257, "ustar"},
-	{zipFormat, "zip csar jar war ear whl", 0, "PK\x03\x04"},
+	{zipFormat, "zip csar jar war ear whl", 0, zipMagic},
 	{zipFormat, "", 0, "PK\x05\x06"},
 	{gzipFormat, "gz tgz gzip", 0, "\x1f\x8b\x08"},
 	{zstdFormat, "zst tzst zstd", 0, "\x28\xb5\x2f\xfd"},
+	{zstdFormat, "", 1, "\x2a\x4d\x18"}, // a frame to skip comes first
 	{"xz", "xz txz", 0, "\xfd7zXZ\x00"},
 	{"bzip2", "bz2 tbz tbz2 bzip2", 4, "1AY&SY"},
 	{"lz4", "lz4", 0, "\x04\x22\x4d\x18"},
@@ -72,7 +76,11 @@ func formatOfFile(file *integrity.File) format {
 	if f := formatOfMediaType(file.MediaType()); f != "" {
 		return f
 	}
-	return formatsByWord[strings.ToLower(strings.TrimPrefix(path.Ext(file.Path()), "."))]
+	return formatOfName(file.Path())
+}
+
+func formatOfName(name string) format {
+	return formatsByWord[strings.ToLower(strings.TrimPrefix(path.Ext(name), "."))]
 }
 
 // formatOfMediaType takes the last word that names one, as in tar+xz.
@@ -97,6 +105,9 @@ func formatOf(head []byte) format {
 		if len(head) >= f.at+len(f.magic) && string(head[f.at:][:len(f.magic)]) == f.magic {
 			return f.format
 		}
+	}
+	if bytes.HasPrefix(head, []byte("#!")) && bytes.Contains(head, []byte(zipMagic)) { // a jar that can be run
+		return zipFormat
 	}
 	if len(head) < tarBlock {
 		return ""

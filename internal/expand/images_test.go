@@ -72,6 +72,9 @@ func TestEachImageHasAFolder(t *testing.T) {
 	})
 	kit.Contains(t, string(viewOf(t, kit.Files{"a.tar": files.Tar()}).Report()), "multi for linux-arm64, which is not", "not opened\ta.tar.images/torn")
 
+	kit.Contains(t, images(t, files.With(layoutIndex, "{}").Tar())["."], "lists no manifests")
+	hollow := files.With(layoutIndex, `{"manifests":[{"digest":"a:b"}]}`, "blobs/a/b", "{}", dockerManifest, `[{"Config":"c"}]`)
+	same(t, "manifests with no layers", images(t, hollow.Tar()), kit.Files{"b": "! " + errNoLayers.Error(), "c": "! " + errNoLayers.Error()})
 	self := kit.JSON(kit.Object{"manifests": []kit.Object{{"digest": "sha256:0"}}})
 	kit.Contains(t, images(t, files.With(layoutIndex, self, "blobs/sha256/0", self).Tar())["."], "! over the limit")
 	same(t, "a layer that is a link", images(t, tarOf("l="+one, "m -> l", `manifest.json=[{"Config":"0123456789abcdef.json","Layers":["m"]}]`)),

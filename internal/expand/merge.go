@@ -41,6 +41,9 @@ func (m merger) lay(layer *packed) error {
 	if !l.isTar {
 		return fault.Damagef("it is not a tar")
 	}
+	for _, unseen := range l.unseen {
+		m.unseen = append(m.unseen, "in the layer "+layer.name+", "+unseen)
+	}
 	for _, e := range l.entries {
 		if err := cmp.Or(m.apply(e), m.steps.Spend(1)); err != nil {
 			return err

@@ -62,6 +62,11 @@ type finder struct {
 	images []image
 }
 
+// An index may name one manifest many times over, and reading it takes as long as this many entries.
+const costOfManifest = 64
+
+var errNoLayers = fault.Damagef("its manifest has no list of layers")
+
 var errAbsent = fault.Damagef("it is not in the archive")
 
 func (f *finder) load(name string, into any) error {
@@ -84,7 +89,6 @@ func (f *finder) read(name string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	// An index may name one manifest many times, so each reading counts.
 	if err := cmp.Or(limit.ImageJSON.Check(source.Size()), f.nodes.takeEntry(int(source.Size()))); err != nil {
 		return nil, err
 	}
@@ -95,6 +99,9 @@ func (f *finder) findInIndex() error {
 	var index manifest
 	if err := f.load(layoutIndex, &index); err != nil {
 		return err
+	}
+	if index.Manifests == nil {
+		return fault.Damagef("%s lists no manifests", layoutIndex)
 	}
 	for _, d := range index.Manifests {
 		_, digest, _ := strings.Cut(d.Digest, ":")
@@ -110,7 +117,7 @@ func shortID(digest string) string { return fmt.Sprintf("%.12s", digest) }
 
 func (f *finder) follow(d descriptor, found image, depth int64) error {
 	var m manifest
-	err := cmp.Or(limit.Nesting.Check(depth), f.nodes.take(1))
+	err := cmp.Or(limit.Nesting.Check(depth), f.nodes.take(costOfManifest))
 	if err == nil {
 		err = f.load(d.file(), &m)
 	}
@@ -131,7 +138,9 @@ func (f *finder) follow(d descriptor, found image, depth int64) error {
 		}
 		return nil
 	}
-	found.configType, found.problem = m.Config.MediaType, err
+	if found.configType, found.problem = m.Config.MediaType, err; err == nil && m.Layers == nil {
+		found.problem = errNoLayers
+	}
 	for _, l := range m.Layers {
 		found.layers = append(found.layers, layer{l.file(), l.Annotations["org.opencontainers.image.title"], l.MediaType})
 	}
@@ -154,6 +163,9 @@ func (f *finder) findInDockerManifest() error {
 			continue
 		}
 		found := image{configType: "application/vnd.docker.container.image.v1+json"}
+		if item.Layers == nil {
+			found.problem = errNoLayers
+		}
 		for _, file := range item.Layers {
 			found.layers = append(found.layers, layer{file: file, mediaType: "application/x-tar"})
 		}

@@ -1,6 +1,7 @@
 package expand
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"io/fs"
@@ -41,8 +42,11 @@ func (p *packed) list() (*listing, error) {
 			return nil, err
 		}
 		r := &reading{packed: p, entries: draft{from: &p.listed}, bytes: draft{from: &p.inflated}}
-		if err := r.read(archive.Buffered(source, source.Size()), source.Size()); err != nil {
-			r.entries.abandon()
+		// The buffers serve this pass alone: there may be thousands of archives.
+		through := &store{archive.Buffered(source, source.Size())}
+		err := r.read(through, source.Size())
+		if through.ReaderAt = source; err != nil {
+			r.entries.giveBack() // they are freed, and the bytes bound the time that they took
 			r.bytes.abandon()
 			return nil, err
 		}
@@ -75,7 +79,7 @@ func (r *reading) read(source io.ReaderAt, size int64) error {
 	case f == zstdFormat:
 		return r.readZstd(source, size)
 	case f == zipFormat, f == "" && r.format == zipFormat: // a zip may follow a script
-		return r.readZip(source, size)
+		return r.readZip(source, size, bytes.HasPrefix(head, []byte(zipMagic)))
 	case f != "":
 		return unsupported(f)
 	}

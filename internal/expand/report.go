@@ -14,13 +14,15 @@ import (
 // Report opens every archive, and returns a line for each: "opened", "partly opened"
 // or "not opened", its path, and what was not seen or why, with tabs between them.
 func (v *View) Report() []byte {
-	r := &reporter{seen: map[*packed]bool{}}
+	r := &reporter{seen: map[*packed]outcome{}}
 	for _, name := range slices.Sorted(maps.Keys(v.files)) {
 		p := v.files[name]
 		if dir := strings.TrimSuffix(name, "/"+layoutMarker); isLayout(name) {
 			r.folder(v.Shown(dir), dir+contentsSuffix, v.folders[dir+contentsSuffix])
 		}
-		if p.format == "" {
+		if plain, encrypted := strings.CutSuffix(name, ".enc.cms"); encrypted && v.files[plain] == nil {
+			r.line(notOpened, v.Shown(name), "it is encrypted; give its key to --key")
+		} else if p.format == "" {
 			r.unnamed(v.Shown(name), p)
 		} else {
 			r.archive(v.Shown(name), p, v.folders[name+contentsSuffix], v.folders[name+imagesSuffix])
@@ -29,10 +31,14 @@ func (v *View) Report() []byte {
 	return []byte(r.String())
 }
 
+const notOpened = "not opened"
+
 type reporter struct {
 	strings.Builder
-	seen map[*packed]bool // an archive in a layer shows again in each image that has it
+	seen map[*packed]outcome // an archive shows again under each hard link, and in each image that has its layer
 }
+
+type outcome struct{ state, name string }
 
 func (r *reporter) line(state, name, detail string) {
 	fmt.Fprintf(r, "%s\t%s\t%s\n", state, text.Escape(name), cmp.Or(text.Escape(detail), "-"))
@@ -45,40 +51,45 @@ func (r *reporter) unnamed(name string, p *packed) {
 		return // .verify/summary has it
 	}
 	if f, _ := sniff(io.NewSectionReader(source, 0, headSize)); f != "" {
-		r.line("not opened", name, fmt.Sprintf("it is in %s format, and its name does not say so", f))
+		r.line(notOpened, name, fmt.Sprintf("it is in %s format, and its name does not say so", f))
 	}
 }
 
 func (r *reporter) archive(name string, p *packed, contents, images *Node) {
-	if r.seen[p] {
-		return
-	}
-	r.seen[p] = true
-	if !p.format.opens() {
-		r.line("not opened", name, unsupported(p.format).Error())
-	} else if r.folder(name, name+contentsSuffix, contents) && images != nil && (!images.Unlisted() || images.Exists()) {
-		r.folder(name+imagesSuffix, name+imagesSuffix, images)
+	first, again := r.seen[p]
+	switch {
+	case again:
+		r.line(first.state, name, "it is the same file as "+first.name)
+	case p.format == misnamed:
+		r.line(notOpened, name, "its name says that it is an archive, and its content does not")
+	case !p.format.opens():
+		r.line(notOpened, name, unsupported(p.format).Error())
+	default:
+		state := r.folder(name, name+contentsSuffix, contents)
+		if r.seen[p] = (outcome{state, name}); state != notOpened && images != nil && (!images.Unlisted() || images.Exists()) {
+			r.folder(name+imagesSuffix, name+imagesSuffix, images)
+		}
 	}
 }
 
-// folder reports on an added folder under a name, and on all below its path. It reports whether it opens.
-func (r *reporter) folder(name, at string, n *Node) bool {
+// folder reports on an added folder under a name, and on all below its path. It returns its state.
+func (r *reporter) folder(name, at string, n *Node) string {
 	if n == nil {
-		r.line("not opened", name, "it has the name of another archive's folder")
-		return false
+		r.line(notOpened, name, "it has the name of another archive's folder")
+		return notOpened
 	}
 	b, err := n.added.make()
-	switch {
-	case err != nil:
-		r.line("not opened", name, err.Error())
-		return false
-	case len(b.unseen) > 0:
-		r.line("partly opened", name, "not shown: "+strings.Join(b.unseen, "; "))
-	default:
-		r.line("opened", name, "")
+	if err != nil {
+		r.line(notOpened, name, err.Error())
+		return notOpened
 	}
+	state, detail := "opened", ""
+	if len(b.unseen) > 0 {
+		state, detail = "partly opened", "not shown: "+strings.Join(b.unseen, "; ")
+	}
+	r.line(state, name, detail)
 	r.below(at, b.root)
-	return true
+	return state
 }
 
 func (r *reporter) below(at string, in *Node) {

@@ -9,7 +9,6 @@ import (
 
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/fault"
-	"github.com/csarfs/csarfs/internal/spool"
 )
 
 // This file reads gzip and zstd, which hold a tar or else one file.
@@ -28,23 +27,14 @@ func (r *reading) readZstd(source io.ReaderAt, size int64) error {
 	if r.isPrivate() {
 		return fault.Damagef("zstd needs a temporary file, and decrypted bytes are never written to one")
 	}
-	file, err := spool.New()
-	if err != nil {
-		return err
-	}
-	decoder, content := archive.Unzstd(io.NewSectionReader(source, 0, size)), new(store)
-	defer decoder.Close()
-	var kept io.ReaderAt
-	if err = r.readStream(io.TeeReader(decoder, file), content); err == nil {
-		kept, err = file.Finish()
-	}
-	if err != nil {
-		file.Close()
-		return err
-	}
-	content.ReaderAt = archive.Buffered(kept, r.bytes.taken)
-	r.keepOpen(file)
-	return nil
+	content := new(store)
+	kept, err := r.cache.Spool.Keep(func(w io.Writer) error {
+		decoder := archive.Unzstd(io.NewSectionReader(source, 0, size))
+		defer decoder.Close()
+		return r.readStream(io.TeeReader(decoder, w), content)
+	})
+	content.ReaderAt = kept
+	return err
 }
 
 // readStream reads to the end, where the checksum is.
@@ -73,7 +63,7 @@ func (r *reading) readStream(stream io.Reader, content *store) error {
 }
 
 func uncompressedName(name string) string {
-	if extension := path.Ext(name); extension != name && formatsByWord[strings.ToLower(strings.TrimPrefix(extension, "."))].opens() {
+	if extension := path.Ext(name); extension != name && formatOfName(name).opens() {
 		return strings.TrimSuffix(name, extension)
 	}
 	return name

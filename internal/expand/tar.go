@@ -42,18 +42,22 @@ type tarPass struct {
 }
 
 func (t tarPass) next() error {
+	end := t.position()
+	if n := len(t.result.entries); n > 0 && t.result.entries[n-1].content == content(t.store) {
+		end = max(end, t.result.entries[n-1].offset+t.result.entries[n-1].size)
+	}
 	h, err := t.headers.Next()
 	switch {
 	case err == io.EOF:
-		return errEndOfTar
+		return t.checkEnd(end)
 	case err != nil:
 		return err
-	case h.Typeflag == tar.TypeXGlobalHeader:
+	case h.Typeflag == tar.TypeXGlobalHeader, h.Typeflag == gnuLabel:
 		return t.entries.takeEntry(0)
 	}
 	e := entryOf(h, t.store)
 	e.offset = t.position()
-	if err := t.add(e); err != nil || e.kind != plainFile {
+	if err := t.add(e); err != nil || e.kind != plainFile || e.content.check(e) != nil {
 		return err
 	}
 	if archive.IsSparse(h) {
@@ -66,6 +70,18 @@ func (t tarPass) next() error {
 	return t.looker.look(e, t.headers)
 }
 
+// checkEnd looks for the zeros that end a tar, which Go's reader does not miss.
+// Some makers of image layers leave them out, and even the last file's padding.
+func (t tarPass) checkEnd(ofLastEntry int64) error {
+	switch at := t.position(); {
+	case at%tarBlock != 0 && t.depth == 1 && t.store.ReaderAt != nil:
+		return io.ErrUnexpectedEOF
+	case at < ofLastEntry+tarBlock:
+		t.result.unseen = append(t.result.unseen, "whatever was cut off, if that is why the tar has no end mark")
+	}
+	return errEndOfTar
+}
+
 func (r *reading) noteRest(rest io.Reader, of string) error {
 	more, err := archive.HasMore(rest)
 	if more {
@@ -74,12 +90,17 @@ func (r *reading) noteRest(rest io.Reader, of string) error {
 	return err
 }
 
+// The types of entry that only GNU tar writes.
+const gnuFolder, gnuContinued, gnuLabel = 'D', 'M', 'V'
+
 func entryOf(h *tar.Header, store *store) *entry {
 	// The names may be parts of a header of a megabyte, which must not stay in memory.
 	e := &entry{name: strings.Clone(h.Name), modTime: h.ModTime.Unix(), executable: h.Mode&0o111 != 0}
 	switch h.Typeflag {
-	case tar.TypeDir:
+	case tar.TypeDir, gnuFolder:
 		e.kind = folder
+	case gnuContinued:
+		e.content, e.size = unreadable{fault.Damagef("it starts in another volume of the tar")}, h.Size
 	case tar.TypeSymlink:
 		e.kind, e.target, e.executable = symlink, strings.Clone(h.Linkname), false
 	case tar.TypeLink:
@@ -87,7 +108,9 @@ func entryOf(h *tar.Header, store *store) *entry {
 	case tar.TypeChar, tar.TypeBlock, tar.TypeFifo:
 		e.kind = special
 	default: // tar makes a plain file of a type that it does not know
-		e.content, e.size = store, h.Size
+		if e.content, e.size = store, h.Size; h.Size == 0 && strings.HasSuffix(h.Name, "/") {
+			e.kind = folder
+		}
 	}
 	return e
 }
@@ -138,6 +161,8 @@ func (l *looker) look(e *entry, data io.Reader) error {
 	}
 	if f := formatOf(l.buffer); f != "" {
 		e.inner = e.inside(l.of, f, startsAsImage(f, io.MultiReader(bytes.NewReader(l.buffer), data)))
+	} else if formatOfName(e.name) != "" && length > 0 && !isEmptyTar(l.buffer) {
+		e.inner = e.inside(l.of, misnamed, false)
 	}
 	return nil
 }

@@ -12,12 +12,10 @@ import (
 	"path"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/limit"
-	"github.com/csarfs/csarfs/internal/source"
 	"github.com/csarfs/csarfs/internal/tree"
 )
 
@@ -29,9 +27,6 @@ type View struct {
 	listed, shown pool // entries in listings, and in folders
 	cache         archive.Cache
 	ring          ring
-
-	opening sync.Mutex
-	open    source.Closers
 }
 
 // New plans the folders. It checks no file.
@@ -92,18 +87,8 @@ func (v *View) HasPrivate() bool {
 	return slices.ContainsFunc(slices.Collect(maps.Values(v.files)), (*packed).isPrivate)
 }
 
-// Close frees the temporary files.
-func (v *View) Close() {
-	v.opening.Lock()
-	defer v.opening.Unlock()
-	v.open.Close()
-}
-
-func (v *View) keepOpen(file io.Closer) {
-	v.opening.Lock()
-	defer v.opening.Unlock()
-	v.open.Add(file)
-}
+// Close frees the temporary file.
+func (v *View) Close() { v.cache.Spool.Close() }
 
 // Count returns how many archives and images a view would add a folder for.
 func Count(pkg *integrity.Package) (count int) {

@@ -3,6 +3,7 @@ package expand
 import (
 	"cmp"
 	"io"
+	"slices"
 
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
@@ -11,10 +12,13 @@ import (
 )
 
 // readZip inflates every member once, for its CRC, its checkpoints and its first bytes.
-func (r *reading) readZip(source io.ReaderAt, size int64) error {
+func (r *reading) readZip(source io.ReaderAt, size int64, startsWithMember bool) error {
 	members, hidden, err := archive.ListZip(source, size, &r.cache)
 	if err != nil {
 		return err
+	}
+	if startsWithMember && !slices.ContainsFunc(members, func(m archive.RawMember) bool { return m.Offset() == 0 }) {
+		return fault.Damagef("its zip directory is not its own: it is cut off, or joined to another zip")
 	}
 	if hidden {
 		r.result.unseen = append(r.result.unseen, "members that the zip's directory omits")

@@ -5,32 +5,59 @@ import (
 	"bytes"
 	"cmp"
 	"io"
+	"math"
 	"os"
+	"sync"
 
 	"github.com/csarfs/csarfs/internal/chunk"
 	"github.com/csarfs/csarfs/internal/fault"
 )
 
-// A File is a nameless temporary file. Whoever can reach the disk can change
-// it, so it is read back through the same checks as a package.
+// A File is a nameless temporary file, made at first need. Whoever can reach the
+// disk can change it, so it is read back through the same checks as a package.
 type File struct {
-	file    *os.File
-	checked *chunk.Reader
-	pending []byte
+	mu   sync.Mutex
+	file *os.File
+	end  int64
 }
 
-// New makes one in TMPDIR.
-func New() (*File, error) {
-	file, err := os.CreateTemp("", "csarfs-")
-	if err == nil {
-		if err = os.Remove(file.Name()); err != nil {
-			file.Close()
-		}
-	}
-	if err != nil {
+// Keep adds what fill writes, and returns a reader of that. Callers take turns.
+func (f *File) Keep(fill func(io.Writer) error) (*chunk.Reader, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if err := f.create(); err != nil {
 		return nil, noRoom(err)
 	}
-	return &File{file: file, checked: chunk.NewReader(file), pending: make([]byte, 0, chunk.Size)}, nil
+	w := &writer{to: io.NewOffsetWriter(f.file, f.end), checked: chunk.NewReader(io.NewSectionReader(f.file, f.end, math.MaxInt64-f.end))}
+	err := fill(w)
+	if err == nil {
+		err = noRoom(cmp.Or(w.flush(), f.file.Truncate(f.end+w.checked.Size())))
+	}
+	if err != nil {
+		return nil, cmp.Or(err, f.file.Truncate(f.end))
+	}
+	f.end += w.checked.Size()
+	return w.checked, nil
+}
+
+func (f *File) create() (err error) {
+	if f.file != nil {
+		return nil
+	}
+	if f.file, err = os.CreateTemp("", "csarfs-"); err != nil {
+		return err
+	}
+	return os.Remove(f.file.Name())
+}
+
+// Close frees the space.
+func (f *File) Close() error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.file == nil {
+		return nil
+	}
+	return f.file.Close()
 }
 
 func noRoom(err error) error {
@@ -40,11 +67,17 @@ func noRoom(err error) error {
 	return fault.Unreadable.Errorf("free some space, or set TMPDIR", "zstd needs a temporary file, so set TMPDIR to a folder with room: %w", err)
 }
 
-func (s *File) Write(p []byte) (int, error) {
+type writer struct {
+	to      io.WriterAt
+	checked *chunk.Reader
+	pending []byte
+}
+
+func (w *writer) Write(p []byte) (int, error) {
 	for rest := p; len(rest) > 0; {
-		n := min(len(rest), chunk.Size-len(s.pending))
-		if s.pending, rest = append(s.pending, rest[:n]...), rest[n:]; len(s.pending) == chunk.Size {
-			if err := s.flush(); err != nil {
+		n := min(len(rest), chunk.Size-len(w.pending))
+		if w.pending, rest = append(w.pending, rest[:n]...), rest[n:]; len(w.pending) == chunk.Size {
+			if err := w.flush(); err != nil {
 				return 0, noRoom(err)
 			}
 		}
@@ -52,21 +85,11 @@ func (s *File) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-func (s *File) flush() (err error) {
-	if bytes.Count(s.pending, []byte{0}) < len(s.pending) { // zeros stay a hole
-		_, err = s.file.WriteAt(s.pending, s.checked.Size())
+func (w *writer) flush() (err error) {
+	if bytes.Count(w.pending, []byte{0}) < len(w.pending) { // zeros stay a hole
+		_, err = w.to.WriteAt(w.pending, w.checked.Size())
 	}
-	s.checked.Show(s.pending)
-	s.pending = s.pending[:0]
+	w.checked.Show(w.pending)
+	w.pending = w.pending[:0]
 	return err
 }
-
-// Finish returns what was written.
-func (s *File) Finish() (io.ReaderAt, error) {
-	err := cmp.Or(s.flush(), s.file.Truncate(s.checked.Size()))
-	s.pending = nil
-	return s.checked, noRoom(err)
-}
-
-// Close frees the space.
-func (s *File) Close() error { return s.file.Close() }

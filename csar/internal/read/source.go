@@ -18,7 +18,7 @@ import (
 
 func newCache(open *source.Closers) *archive.Cache {
 	cache := new(archive.Cache)
-	open.Add(&cache.Closers)
+	open.Add(&cache.Spool)
 	return cache
 }
 
