@@ -31,7 +31,7 @@ func outlineEntries(entries []Entry) string {
 func outline(m *Manifest) string {
 	out := outlineFields(m.Metadata) + outlineEntries(m.Entries)
 	for _, set := range m.Sets {
-		out += set.ID + "(" + outlineFields(set.Sources) + ")"
+		out += set.ID + "(" + outlineFields(set.Sources) + outlineFields(set.Fields) + ")"
 	}
 	return out
 }
@@ -52,6 +52,9 @@ func TestParse(t *testing.T) {
 		"non_mano_artifact_sets:\n\n s:\n\n  Source: a\nSource: b\nHash: 2":            "<b[{ 2}]>s(source=a;)",
 		"non_mano_artifact_sets:\ns:\nSource: a\nSource: b\n\nSource: c\nHash: 3":      "<c[{ 3}]>s(source=a;source=b;)",
 		"non_mano_artifact_sets:\n s:\n  Source: a\n  Hash: 1":                         "<a[{ 1}]>s(source=a;)",
+		"non_mano_artifact_sets:\n s:\n  a_b: 1\n  source:a\n t:\n  a_b: 2\nvnf_c: 3":  "vnf_c=3;s(source=a;a_b=1;)t(a_b=2;)",
+		"non_mano_artifact_sets:\ns:\na_b: 1\nSource: a\n\nvnf_c: 3":                   "vnf_c=3;s(source=a;a_b=1;)",
+		"Source: b\nnon_mano_artifact_sets:\n s:\n  Source: a\n  a_b: 1\n  Hash: 1":    "<b[]><a[{ 1}]>s(source=a;a_b=1;)",
 	} {
 		m, err := Parse([]byte(text))
 		kit.Check(t, err)
@@ -121,7 +124,10 @@ func TestWritingThenParsingGivesItBack(t *testing.T) {
 		}
 	})
 	set := rapid.Custom(func(t *rapid.T) Set {
-		return Set{ID: rapid.StringMatching(`prv\.[a-z_]{1,5}`).Draw(t, "id"), Sources: rapid.SliceOf(field(rapid.Just("Source"))).Draw(t, "sources")}
+		return Set{
+			ID: rapid.StringMatching(`prv\.[a-z_]{1,5}`).Draw(t, "id"), Sources: rapid.SliceOf(field(rapid.Just("Source"))).Draw(t, "sources"),
+			Fields: rapid.SliceOf(field(rapid.Just("vendor_name")).Filter(func(f Field) bool { return !line{Field: f}.isHeading() })).Draw(t, "keys"),
+		}
 	})
 	rapid.Check(t, func(t *rapid.T) {
 		m := &Manifest{

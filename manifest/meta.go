@@ -11,9 +11,11 @@ import (
 
 // Meta is the text of TOSCA.meta.
 type Meta struct {
-	Header  Fields // block 0
+	Header  Fields // block 0, and the package's keys wherever they stand
 	Entries []Entry
 	Unread  []int // the lines that are not "Name: value"
+
+	Misplaced Fields // the package's keys that stand after block 0
 }
 
 // ParseMeta reads TOSCA.meta. It fails only past a limit.
@@ -24,7 +26,13 @@ func ParseMeta(data []byte) (*Meta, error) {
 	if err != nil {
 		return nil, err
 	}
+	pastFirst := false
 	for l := range joinContinuations(all) {
+		// An empty line ends block 0, and so does the block of a file.
+		pastFirst = pastFirst || l.afterBlank && len(m.Header) > 0 || len(blocks.all) > 0
+		if pastFirst && headerKey.MatchString(l.Name) {
+			m.Misplaced = append(m.Misplaced, l.Field)
+		}
 		switch {
 		case l.Name == "":
 			m.Unread = append(m.Unread, l.Line)

@@ -12,6 +12,10 @@ type Manifest struct {
 	Entries  []Entry
 	Sets     []Set
 	Unread   []int // the lines that are not "Name: value"
+
+	// Setless is what stands under non_mano_artifact_sets and in no set: a value on
+	// that line itself, and what is indented below it before the first identifier.
+	Setless Fields
 }
 
 // A Set is a non-MANO artifact set.
@@ -19,6 +23,7 @@ type Set struct {
 	ID      string
 	Line    int
 	Sources Fields
+	Fields  Fields // all else, such as an ASD's vendor_name
 }
 
 const (
@@ -32,7 +37,7 @@ type parser struct {
 	inMetadata bool
 	sets       *line // the header, while in that section
 	setIndent  int
-	member     *line // a set's Source that was the last line
+	member     *line // a set's Source that only the set's own keys have followed
 }
 
 // Parse reads the text that Split returns. It fails only past a limit.
@@ -55,6 +60,9 @@ func Parse(data []byte) (*Manifest, error) {
 func (p *parser) read(l line) {
 	member := p.member
 	p.member = nil
+	if p.isSetless(l) {
+		p.Setless = append(p.Setless, l.Field)
+	}
 	switch {
 	case l.Name == "":
 		p.Unread = append(p.Unread, l.Line)
@@ -78,6 +86,9 @@ func (p *parser) read(l line) {
 		p.inMetadata, p.sets, p.setIndent = false, &held, -1
 	case p.sets != nil && l.isHeading():
 		p.Sets, p.setIndent = append(p.Sets, Set{ID: l.Name, Line: l.Line}), l.indent
+	case p.isSetMember(l) && !l.Is("Vnfsr") && !l.Is("Vnfd"):
+		set := &p.Sets[len(p.Sets)-1]
+		set.Fields, p.member = append(set.Fields, l.Field), member
 	case p.inMetadata, p.sets != nil, l.Is("Vnfsr"), l.Is("Vnfd"), l.afterBlank && strings.Contains(l.Name, "_"):
 		p.inMetadata = p.inMetadata || strings.Contains(l.Name, "_")
 		p.Metadata = append(p.Metadata, l.Field)
@@ -86,7 +97,14 @@ func (p *parser) read(l line) {
 	}
 }
 
-// isSetMember tells a set's Source from an entry after the section: by its
+func (p *parser) isSetless(l line) bool {
+	if l.isHeading() {
+		return false
+	}
+	return l.Is(setsKey) || p.sets != nil && p.setIndent < 0 && l.indent > p.sets.indent
+}
+
+// isSetMember tells a set's line from one after the section: by its
 // indentation or, in a section that has none, by a blank line before it.
 func (p *parser) isSetMember(l line) bool {
 	switch {

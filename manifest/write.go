@@ -19,6 +19,7 @@ func (m *Manifest) Marshal() ([]byte, error) {
 	}
 	for _, set := range m.Sets {
 		w.fields("  ", Field{Name: set.ID})
+		w.fields("    ", set.Fields...)
 		for _, source := range set.Sources {
 			w.fields("    ", Field{Name: "Source", Value: source.Value})
 		}
