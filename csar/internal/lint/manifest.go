@@ -5,7 +5,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/csarfs/csarfs/csar/internal/model"
 	"github.com/csarfs/csarfs/csar/internal/names"
@@ -22,10 +21,6 @@ func (l *linter) checkMetadata() {
 	var tag manifest.Field // the first
 	for _, field := range l.Manifest.Metadata {
 		i := slices.IndexFunc(keys, func(key model.MetadataKey) bool { return slices.ContainsFunc(key.Names, field.Is) })
-		if i < 0 && l.standard == sol004 && l.followsSet(field) {
-			l.flag(ruleSetSource, at(f, field), "a set holds only Source lines, not %s", field.Name)
-			continue
-		}
 		if i >= 0 && tag.Name == "" && isSnapshotTag(field) {
 			tag = field
 		}
@@ -78,13 +73,10 @@ var forms = map[model.Form]struct {
 
 func (l *linter) checkValue(key model.MetadataKey, field manifest.Field) {
 	where := at(l.Manifest.Path, field)
-	parses := func(layout string) bool {
-		_, err := time.Parse(layout, strings.ToUpper(field.Value))
-		return err == nil
-	}
+	isTime, hasSeconds := readTime(field.Value)
 	switch want := forms[key.Form]; {
-	case key.Form == model.DateTime && parses(time.RFC3339):
-	case key.Form == model.DateTime && parses("2006-01-02T15:04Z07:00"):
+	case key.Form == model.DateTime && isTime && hasSeconds:
+	case key.Form == model.DateTime && isTime:
 		l.flag(ruleDateSeconds, where, "%s has no seconds, which RFC 3339 asks for", field.Name)
 	case key.Form == model.DateTime:
 		l.flag(ruleMetadataValue, where, "%s must be an RFC 3339 time such as 2024-04-08T10:00:00Z, not %q", field.Name, field.Value)
@@ -163,39 +155,6 @@ func (l *linter) checkEntry(file string, entry manifest.Entry, cited string) {
 			l.flag(ruleDigestAlgorithm, where, "the digest of %s names no algorithm", entry.Source.Value)
 		case d.Algorithm != "" && !strings.EqualFold(d.Algorithm, claim.HashName(hash)):
 			l.flag(ruleDigestAlgorithm, where, "the registered name of %s is %s", d.Algorithm, claim.HashName(hash))
-		}
-	}
-}
-
-var (
-	setID        = regexp.MustCompile(`^[a-z0-9_-]+(\.[a-z0-9_-]+)*$`)
-	shortPrivate = regexp.MustCompile(`^prv(\.[^.]*)?$`)
-)
-
-func (l *linter) checkSets() {
-	for _, set := range l.Manifest.Sets {
-		where := spot{l.Manifest.Path, set.Line}
-		if !setID.MatchString(set.ID) {
-			l.flag(ruleSetID, where, "%q is not a non-MANO artifact set identifier", set.ID)
-		} else if shortPrivate.MatchString(set.ID) {
-			l.flag(ruleSetID.citing("B.2", "", ""), where, "the private identifier %q lacks its registrant or its name", set.ID)
-		}
-		if len(set.Sources) == 0 {
-			l.flag(ruleSetSource, where, "the set %s has no files", set.ID)
-		}
-		tops := map[string]bool{}
-		for _, source := range set.Sources {
-			if l.Files.Find(source) == "" {
-				l.flag(ruleSetSource, at(l.Manifest.Path, source), "%s is not a file in the package", source.Value)
-			}
-			top, _, nested := strings.Cut(names.Tidy(source.Value), "/")
-			if !nested {
-				top = ""
-			}
-			tops[top] = true
-		}
-		if len(tops) > 1 || tops[""] {
-			l.flag(ruleSetPrefix, where, "the files of the set %s share no folder", set.ID)
 		}
 	}
 }

@@ -44,6 +44,12 @@ func (r rule) citing(in004, in007, in010 string) rule {
 	return r
 }
 
+// advising returns the rule with a remedy for one case. A remedy is printed as it is, so it must hold no text of the package.
+func (r rule) advising(remedy string) rule {
+	r.remedy = remedy
+	return r
+}
+
 // The archive and its layout.
 var (
 	ruleZipUnreadable = newRule("zip-unreadable", asError, "4.1.1", "4.2", "4.1", "zip it again, stored or deflated and with no password")
@@ -62,9 +68,9 @@ var (
 	ruleMetaUnlisted  = newRule("meta-file-unlisted", asError, "4.3.1", "", "", "add a Name block for it, or write 'CSAR-Version: 1.1'")
 	ruleManifest      = newRule("manifest-missing", asError, "4.3.2", "4.3.2", "4.2.2", "add a manifest and, in TOSCA.meta, its key; csarfs pack does")
 	ruleManifestName  = newRule("manifest-name", asError, "4.3.2", "4.3.2", "4.2.2", "rename it")
-	ruleChangeLog     = newRule("changelog-missing", asError, "4.3.3", "4.3.3", "", "add ChangeLog.txt at the root, or name the file in TOSCA.meta")
+	ruleChangeLog     = newRule("changelog-missing", asError, "4.3.3", "4.3.3", "", "add ChangeLog.txt at the root")
 	ruleChangeLogName = newRule("changelog-name", asError, "4.3.3", "", "", "name it ChangeLog.txt")
-	ruleLicenses      = newRule("licenses-missing", asError, "4.3.5", "", "", "add Licenses/ at the root, or name the folder in TOSCA.meta")
+	ruleLicenses      = newRule("licenses-missing", asError, "4.3.5", "", "", "put the licence terms in a folder named Licenses")
 	ruleTests         = newRule("tests-undeclared", asWarning, "4.3.4", "4.3.4", "", "name the folder in TOSCA.meta")
 )
 

@@ -71,7 +71,7 @@ func (l *linter) checkSignatureForms() {
 			found = form{err, lacksCertificate(signers)}
 			forms[s.Signature] = found
 		}
-		if fault.IsDamage(found.err) && !s.MayBeOther() {
+		if fault.IsDamage(found.err) {
 			l.flag(ruleSignatureInvalid.about(claim.OneFile), in(s.Signature), "it is not a signature: %v", found.err)
 		}
 		if found.lacking {

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"path"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/csarfs/csarfs/csar/internal/model"
@@ -47,26 +46,9 @@ func (l *linter) checkStructure() {
 		l.checkMeta()
 	}
 	l.checkManifestPlace()
-	switch f := l.Files.First(l.Locate(model.KeyChangeLog)); {
-	case f == "" && len(l.Meta.Declared(model.KeyChangeLog)) == 0:
-		l.flag(ruleChangeLog, spot{}, "the package has no change history file")
-	case f != "" && l.fixesNames && path.Base(f) != l.Conventional(model.KeyChangeLog):
-		l.flag(ruleChangeLogName, in(f), "SOL004 2.4.1 allows the change history no other name")
-	}
+	l.checkChangeLog()
 	if l.kind != model.PNF {
 		l.checkLicenses()
-	}
-}
-
-func (l *linter) checkLicenses() {
-	place := l.Locate(model.KeyLicenses)
-	switch {
-	case place == "" && len(l.Meta.Declared(model.KeyLicenses)) > 0: // checkMetaKey reports it
-	case place == "":
-		l.flag(ruleLicenses, spot{}, "the package has no licence information")
-	case l.Meta.Path != "" && l.Files.Has(place): // a key may name a single file
-	case !slices.ContainsFunc(l.Files.Paths, func(f string) bool { return strings.HasPrefix(f, place+"/") }):
-		l.flag(ruleLicenses, spot{file: place}, "it is not a folder with a file in it")
 	}
 }
 
@@ -87,7 +69,7 @@ func (l *linter) checkManifestPlace() {
 	}
 	l.checkText(f, l.Manifest.Unread)
 	if l.Meta.Path != "" && len(l.Meta.Declared(model.KeyManifest)) == 0 {
-		l.flag(ruleManifest, in(l.Meta.Path), "no %s key names the manifest", model.ETSIPrefix+model.KeyManifest)
+		l.flag(ruleManifest.advising("give its path in the first block of TOSCA.meta; csarfs pack does"), in(l.Meta.Path), "no %s key names the manifest", model.ETSIPrefix+model.KeyManifest)
 	}
 	switch {
 	case l.kind == model.Snapshot && !strings.EqualFold(f, names.SnapshotManifest):
@@ -118,10 +100,8 @@ func (l *linter) checkMeta() {
 	if version.Value == "1.0" {
 		l.checkMetaListsAll()
 	}
-	for _, field := range header {
-		if blocks := l.Meta.Entries; len(blocks) > 0 && field.Line > blocks[0].Source.Line {
-			l.flag(ruleMetaKeyPlace, at(f, field), "%s comes after the block of a file", field.Name)
-		}
+	for _, field := range l.Meta.Misplaced {
+		l.flag(ruleMetaKeyPlace, at(f, field), "%s comes after the first block, which ends at an empty line or a Name", field.Name)
 	}
 	for _, key := range []string{model.KeyEntry, model.KeyManifest, model.KeyChangeLog, model.KeyTests, model.KeyLicenses, model.KeyCertificate} {
 		l.checkMetaKey(key, l.Meta.Declared(key))

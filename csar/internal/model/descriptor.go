@@ -2,6 +2,7 @@ package model
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"path"
@@ -22,6 +23,7 @@ type Descriptor struct {
 	Keys     manifest.Fields
 	Metadata manifest.Fields
 	Imports  manifest.Fields // those that should be in the package
+	Scripts  Scripts
 	images   []image
 	// identity holds the properties of the node that is the VNF, PNF or NS itself.
 	identity map[Kind]manifest.Fields
@@ -119,7 +121,7 @@ func readDescriptor(name string, load Loader, budget *Budget) (*Descriptor, erro
 	for _, image := range d.images {
 		err = budget.repeat(name, image.file.Value, image.algorithm, image.value)
 	}
-	if errors.Is(err, limit.ErrExceeded) {
+	if err = cmp.Or(d.Scripts.spend(budget, name), err); errors.Is(err, limit.ErrExceeded) {
 		return nil, fmt.Errorf("%.200s: %w", name, err)
 	}
 	return d, nil
@@ -165,6 +167,7 @@ func (d *Descriptor) read(root yamlnode.Node) {
 			d.Imports = append(d.Imports, file)
 		}
 	}
+	d.Scripts = readScripts(root)
 	d.identity = map[Kind]manifest.Fields{}
 	nodes, ownType := root.Get("topology_template", "node_templates"), root.Get("topology_template", "substitution_mappings", "node_type").Text()
 	for _, node := range nodes.Pairs() { // a service may hold other services, and they may come first

@@ -1,0 +1,32 @@
+package lint
+
+import (
+	"slices"
+
+	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/cms"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/limit"
+)
+
+// withoutChancePairs returns a copy in which a file that is merely named like a signature, as
+// the certificate bundle ca.p7b is beside ca.pem, is an artifact like any other.
+func withoutChancePairs(p *model.Package) *model.Package {
+	isOther := map[string]bool{} // a file whose name fits many is read once
+	rest := *p
+	rest.Pairs = slices.DeleteFunc(slices.Clone(p.Pairs), func(pair model.Pair) bool {
+		if !pair.MayBeOther() {
+			return false
+		}
+		if _, known := isOther[pair.Signature]; !known {
+			data, err := claim.ReadAll(p.Files.Member(pair.Signature), limit.Signature)
+			if err == nil {
+				_, err = cms.Parse(data)
+			}
+			isOther[pair.Signature] = fault.IsDamage(err)
+		}
+		return isOther[pair.Signature]
+	})
+	return &rest
+}
