@@ -83,7 +83,7 @@ func TestEveryRuleTrips(t *testing.T) {
 		}
 	}
 
-	tripped := map[string]bool{}
+	tripped, fired := map[string]bool{}, map[string]Finding{}
 	expect := func(want, name string) {
 		t.Helper()
 		result := linted(t, name)
@@ -92,7 +92,7 @@ func TestEveryRuleTrips(t *testing.T) {
 			t.Errorf("no %q in:\n%s", want, result)
 			return
 		}
-		tripped[result.Findings[i].Rule] = true
+		tripped[result.Findings[i].Rule], fired[want] = true, result.Findings[i]
 		kit.Equal(t, want+" leaves it ok", result.OK, result.Findings[i].Level == LevelWarning)
 	}
 	for want, files := range map[string]kit.Files{
@@ -182,6 +182,15 @@ func TestEveryRuleTrips(t *testing.T) {
 		"signature-name Files/install.sh.sig.cms":         sol004(vnf.With("Files/install.sh.sig.cms", signer.Sign(t, vnf[kit.Script]))),
 		"encrypted-format a.enc.cms":                      sol004(vnf.With("a.enc.cms", "plain")),
 		"encrypted-name a.p7m":                            sol007(nsd.With("a.p7m", signer.Encrypt(t, "secret"))),
+		"descriptor-invalid net.yaml":                     sol007(nsd.Replace("net.yaml", "tosca_definitions_version", "version")),
+		"file-missing Definitions/main.yaml:7":            sol004(add(vnf, kit.Entry, "      interfaces:\n        Vnflcm: {instantiate: gone.sh}\n")),
+		"file-missing TOSCA":                              sol004(add(vnf, kit.Meta, "\nName: gone\n")),
+		"syntax TOSCA-Metadata/TOSCA.meta:8":              sol004(add(vnf, kit.Meta, "stray\n")),
+		"syntax main.mf:26":                               listing("non_mano_artifact_sets: junk\n"),
+		"text-encoding TOSCA":                             meta("Example", "Ex\xe4mple"),
+		"metadata-name main.mf:4":                         manifest("Router\n", "Router\nvnf_product_name: Router\n"),
+		"metadata-value main.mf:2":                        sol004(vnf.Replace(kit.Manifest, " Example", "").Replace(kit.Entry, "provider: Example, ", "")),
+		"vnfsr inner.json":                                sol010(snapshot.With("inner.json", "text")),
 	} {
 		expect(want, files.Save(t))
 	}
@@ -197,4 +206,5 @@ func TestEveryRuleTrips(t *testing.T) {
 		kit.Equal(t, rule+" has a case", tripped[rule], true)
 		kit.Equal(t, rule+" is in docs/conformance.md", strings.Contains(table, "`"+rule+"`"), true)
 	}
+	checkRows(t, fired)
 }
