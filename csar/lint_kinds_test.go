@@ -2,6 +2,8 @@ package csar
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -148,4 +150,30 @@ func TestLintBoundsTheScriptsOfADescriptor(t *testing.T) {
 		With(deep, "node_types: {T: {interfaces: {I: {start: {implementation: {dependencies: ["+strings.Repeat("a,", 70_000)+"]}}}}}}")
 	_, err := Lint(files.Save(t))
 	kit.Fails(t, err, "over the limit of 256 MiB")
+}
+
+func TestLintHoldsAnASDToItsOwnMetadata(t *testing.T) {
+	asd := kit.VNF().Replace(kit.Entry, "product_name", "application_name").With(kit.Manifest,
+		"metadata:\napplication_name: Router\napplication_provider: Example\nrelease_date_time: 2024-04-08T10:00:00Z\nentry_definition_type: asd\n")
+	for want, files := range map[string]kit.Files{
+		"":                           asd,
+		"metadata-missing main.mf:0": asd.Replace(kit.Manifest, "application_provider: Example\n", ""),
+		"metadata-value main.mf:4":   asd.Replace(kit.Manifest, "T10", "T25"),
+	} {
+		kit.Equal(t, "findings", findingsOf(t, files, "metadata-missing", "metadata-name", "metadata-value"), want)
+	}
+	kit.Contains(t, linted(t, asd.Digested().Save(t)).String(), "rule: unsigned", "conforms to SOL004: 0 errors, 1 warning")
+}
+
+func TestLintAcceptsImagesThatAgreeOrAreInARegistry(t *testing.T) {
+	for _, file := range []string{"a.img", "example.com/router:1.2"} {
+		files := lengthened(kit.VNF(), kit.Entry, "    VDU: {artifacts: {a: {file: '"+file+"', checksum: "+strings.ToUpper(kit.SHA256("a"))+"}}}\n")
+		kit.Equal(t, file, findingsOf(t, files.With("a.img", "a").Digested(), "checksum-differs", "file-missing", "file-unlisted"), "")
+	}
+}
+
+func TestLintNamesALinkInAFolder(t *testing.T) {
+	dir := kit.VNF().Folder(t)
+	kit.Check(t, os.Symlink(kit.Script, filepath.Join(dir, "link")))
+	kit.Contains(t, linted(t, dir).String(), "is a folder, and ETSI wants a zip", "link: error", "remedy: put a plain file in its place")
 }

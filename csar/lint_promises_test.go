@@ -77,6 +77,7 @@ func rowChecks(t *testing.T) map[string]rowCheck {
 	const released = "release_date_time: 2024-04-08T10:00:00Z\n"
 	const versions = "compatible_specification_versions: 2.7.1\n"
 	signed, pnf := seal(vnf), metadata("pnfd_provider: a\npnfd_name: b\npnfd_archive_version: c\npnfd_invariant_id: d\npnfd_"+released)
+	asd := metadata("application_name: a\napplication_provider: b\nentry_definition_type: asd\napplication_version: c\n" + released)
 	news := func(f kit.Files) kit.Files {
 		return f.Without("Files/ChangeLog.txt").With("Files/News", "").Replace(kit.Meta, "ChangeLog.txt", "News")
 	}
@@ -103,9 +104,10 @@ func rowChecks(t *testing.T) map[string]rowCheck {
 
 	return map[string]rowCheck{
 		"| `snapshot` | SOL010": judgedAs("snapshot", "SOL010", metadata("vnf_snapshot_id: a\n"), metadata("Vnfsr: a\n")),
+		"| `asd` | SOL004":      judgedAs("asd", "SOL004", asd, node("application_name: a, function_description: b")),
 		"| `nsd` | SOL007":      judgedAs("nsd", "SOL007", metadata("nsd_name: a\n"), metadata("ns_name: a\n"), node("designer: a")),
 		"| `pnf` | SOL004":      judgedAs("pnf", "SOL004", pnf, node("function_description: a")),
-		"| `vnf` | SOL004":      judgedAs("vnf", "SOL004", metadata("vnf_product_name: a\n"), node("product_name: a")),
+		"| `vnf` | SOL004":      judgedAs("vnf", "SOL004", metadata("vnf_product_name: a\n"), metadata("vnfd_name: a\n"), node("product_name: a")),
 
 		"| None needed": together(conforms(kit.Wrap(t, vnf.Zip(), signer)),
 			conforms(seal(lengthened(vnf, kit.Manifest, "\nSource: a\nHash: "+kit.SHA256("a")+"\nSignature: a.cms\nCertificate: a.cert\n").
@@ -113,17 +115,20 @@ func rowChecks(t *testing.T) map[string]rowCheck {
 		"Any text as": conforms(seal(metadata("vnf_provider_id: a\nvnf_product_name: b\nvnf_package_version: beta\nvnf_" + released +
 			"vnfd_id: c\nvnf_software_version: d\nvnfm_info: e\n" + versions))),
 		"No licence is needed": conforms(seal(pnf.Replace(kit.Meta, "ETSI-Entry-Licenses: Files/Licenses\n", ""))),
-		"do not apply": together(conforms(seal(news(vnf))), conforms(seal(news(unprefixed(pnf)))),
+		"Kind `asd`":           conforms(seal(lengthened(asd, kit.Manifest, "non_mano_artifact_sets:\n s:\n  vendor_name: a\n  source:"+kit.Script+"\n"))),
+		"do not apply": together(conforms(seal(news(unprefixed(asd)))), conforms(seal(news(vnf))), conforms(seal(news(unprefixed(pnf)))),
 			conforms(seal(news(unprefixed(lengthened(vnf, kit.Manifest, versions)))))),
 
 		"The package is a zip":    doesNotOpen(kit.Prose(2000), "not a zip"),
 		"keep to ISO/IEC 21320-1": doesNotOpen(string(split), "split"),
-		"It has TOSCA.meta, or":   doesNotOpen(kit.Files{"a.yaml": "", "b.yaml": ""}.Zip(), "no TOSCA.meta"),
-		"reads both layouts":      together(leadsTo(kit.NSD(), "entry", "net.yaml"), leadsTo(vnf.With("other.yaml", ""), "entry", kit.Entry)),
-		"A key has one value":     doesNotOpen(lengthened(vnf, kit.Meta, "Entry-Manifest: b.mf\n").With("b.mf", "").Zip(), "two manifests"),
+		"It has TOSCA.meta, or": together(doesNotOpen(kit.Files{"a.yaml": "", "b.yaml": ""}.Zip(), "no TOSCA.meta"),
+			leadsTo(vnf.Without(kit.Meta).With("TOSCA.meta", vnf[kit.Meta]), "entry", kit.Entry)),
+		"reads both layouts":  together(leadsTo(kit.NSD(), "entry", "net.yaml"), leadsTo(vnf.With("other.yaml", ""), "entry", kit.Entry)),
+		"A key has one value": doesNotOpen(lengthened(vnf, kit.Meta, "Entry-Manifest: b.mf\n").With("b.mf", "").Zip(), "two manifests"),
 
-		"What is listed exists":         reads(signed.Without(kit.Script), trusting, kit.Script, integrity.ErrFailed),
-		"A digest is hexadecimal":       reads(listing("\nSource: a\nHash: xyz\n").With("a", ""), trusting, "a", integrity.ErrFailed),
+		"What is listed exists": reads(signed.Without(kit.Script), trusting, kit.Script, integrity.ErrFailed),
+		"A digest is hexadecimal": together(reads(listing("\nSource: a\nHash: xyz\n").With("a", ""), trusting, "a", integrity.ErrFailed),
+			reads(listing("\nSource: a\nHash: sha-256:"+kit.SHA256("")+"\n").With("a", ""), trusting, "a", nil)),
 		"A consumer checks the digests": together(reads(signed, trusting, kit.Script, nil), reads(signed.With(kit.Script, "x"), trusting, kit.Script, integrity.ErrFailed)),
 		"A package can hold sets":       leadsTo(listing("non_mano_artifact_sets:\n s:\n  Source: "+kit.Script+"\n"), "non-mano/s/install.sh", kit.Script),
 
@@ -131,7 +136,7 @@ func rowChecks(t *testing.T) map[string]rowCheck {
 		"A signature is CMS": together(admitted(signed.Replace(kit.Manifest, "Router", "Switch"), Options{}, false),
 			admitted(signed.Replace(kit.Manifest, "Router", "Switch"), anything, true), reads(ownSignature.With("a", "b"), trusting, "a", integrity.ErrFailed)),
 		"An artifact's certificate file": reads(ownSignature.With("a", "a"), trusting, "a", nil),
-		"Only roots that": admitted(seal(vnf.With("main.cert", kit.Read(t, root.Cert))), under(kit.NewRoot(t, "another")), false),
+		"Only roots that":                admitted(seal(vnf.With("main.cert", kit.Read(t, root.Cert))), under(kit.NewRoot(t, "another")), false),
 		"checks the signatures of external": together(obtained("a", integrity.Trusted), obtained("b", integrity.Failed),
 			reads(external, trusting, fetched, fs.ErrNotExist)),
 

@@ -13,9 +13,9 @@ import (
 // rowCases has, by some words that only one row of docs/conformance.md has, the
 // cases of TestEveryRuleTrips that break that row.
 var rowCases = map[string][]string{
-	"The package is a zip":           {"zip-unreadable " + kit.Script, "zip-hidden-member"},
+	"The package is a zip":           {"zip-unreadable " + kit.Script, "zip-hidden-member", "not-a-zip", "not-a-zip :0"},
 	"keep to ISO/IEC 21320-1":        {"zip-profile a/b"},
-	"It has TOSCA.meta, or":          {"name-case"},
+	"It has TOSCA.meta, or":          {"name-case", "meta-at-root TOSCA.meta"},
 	"The layout starts":              {"top-folder"},
 	"TOSCA's four keys":              {"meta-key-missing", "meta-value " + kit.Meta + ":2"},
 	"stand in the first block":       {"meta-key-misplaced " + kit.Meta + ":9"},
@@ -31,6 +31,7 @@ var rowCases = map[string][]string{
 	"Imports lead to files":       {"import-unresolved " + kit.Entry + ":8"},
 	"The scripts and artifacts":   {"file-missing " + kit.Entry + ":7"},
 	"has `template_name`":         {"template-metadata net.yaml:2"},
+	"A descriptor's checksum":     {"checksum-differs " + kit.Entry + ":6"},
 	"For a YANG NSD":              {"yang-definitions net.yaml:2"},
 
 	"There is a manifest":          {"manifest-missing :0", "manifest-missing TOSCA"},
@@ -47,7 +48,7 @@ var rowCases = map[string][]string{
 	"Every file is listed":        {"file-unlisted added", "file-unlisted https://example.com/x", "bookkeeping-unlisted TOSCA"},
 	"What is listed exists":       {"file-missing main.mf", "file-missing TOSCA", "file-missing " + kit.Entry + ":6"},
 	"every block has a digest":    {"digest-missing"},
-	"A digest is hexadecimal":     {"digest-malformed"},
+	"A digest is hexadecimal":     {"digest-malformed", "digest-malformed main.mf"},
 	"Its algorithm is":            {"digest-algorithm", "digest-algorithm main.mf", "digest-algorithm net.mf"},
 
 	"is alone on its line":        {"syntax main.mf:26"},

@@ -191,6 +191,9 @@ func TestEveryRuleTrips(t *testing.T) {
 		"metadata-name main.mf:4":                         manifest("Router\n", "Router\nvnf_product_name: Router\n"),
 		"metadata-value main.mf:2":                        sol004(vnf.Replace(kit.Manifest, " Example", "").Replace(kit.Entry, "provider: Example, ", "")),
 		"vnfsr inner.json":                                sol010(snapshot.With("inner.json", "text")),
+		"meta-at-root TOSCA.meta":                         sol004(vnf.Without(kit.Meta).With("TOSCA.meta", vnf[kit.Meta])),
+		"checksum-differs Definitions/main.yaml:6":        sol004(add(vnf, kit.Entry, "    VDU: {artifacts: {a: {file: a.img, checksum: "+kit.SHA256("old")+"}}}\n").With("a.img", "new")),
+		"digest-malformed main.mf":                        listing("Source: added\nHash: sha-256:"+kit.SHA256("")+"\n").With("added", ""),
 	} {
 		expect(want, files.Save(t))
 	}
@@ -198,6 +201,8 @@ func TestEveryRuleTrips(t *testing.T) {
 	dir := sol004(vnf).Folder(t)
 	kit.Run(t, dir, "zip", "-qr", protected, ".")
 	kit.Run(t, dir, "zip", "-q", "-P", "secret", protected, kit.Script)
+	expect("not-a-zip", kit.Write(t, "p.tgz", kit.Gzip(sol004(vnf).Tar())))
+	expect("not-a-zip :0", dir)
 	expect("zip-hidden-member", kit.Write(t, "p.csar", kit.Files{"hidden": ""}.Zip()+sol004(vnf).Zip()))
 	expect("zip-unreadable "+kit.Script, protected)
 

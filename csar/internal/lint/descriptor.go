@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/csar/internal/names"
 )
 
 func (l *linter) checkDescriptors() {
@@ -18,9 +19,12 @@ func (l *linter) checkDescriptors() {
 		}
 	}
 	for _, image := range l.Checksums {
-		if !l.Files.Has(image.Path) {
+		if !l.Files.Has(image.Path) && !names.IsURI(image.Path) {
 			l.flag(ruleFileMissing.citing("4.1.2", "4.1.2.1", ""), at(image.In, image.Field), "the image %s is not in the package", image.Field.Value)
 		}
+	}
+	for _, image := range l.Contradictions() {
+		l.flag(ruleChecksumDiffers, at(image.In, image.Field), "its checksum of %s contradicts the digest that the manifest or TOSCA.meta gives", image.Path)
 	}
 	if entry := l.EntryDescriptor(); entry.Path != "" && entry.Broken == nil {
 		l.checkEntryFile(entry)

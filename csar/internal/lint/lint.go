@@ -48,10 +48,10 @@ func Check(p *model.Package) (Result, error) {
 	l := &linter{Package: p, kind: p.Kind(), bookkeeping: p.Bookkeeping(), budget: limit.Budget{Limit: limit.Findings}}
 	l.standard = map[model.Kind]standard{model.NSD: sol007, model.Snapshot: sol010}[l.kind]
 	l.claimsVersions = p.Manifest.Metadata.Get(model.VersionsKey).Value != ""
-	l.fixesNames = l.standard == sol004 && l.kind != model.PNF && !l.claimsVersions && !slices.ContainsFunc(p.Meta.Header, func(f manifest.Field) bool {
+	l.fixesNames = l.standard == sol004 && l.kind != model.PNF && l.kind != model.ASD && !l.claimsVersions && !slices.ContainsFunc(p.Meta.Header, func(f manifest.Field) bool {
 		return strings.HasPrefix(strings.ToUpper(f.Name), model.ETSIPrefix)
 	})
-	l.checkZip()
+	l.checkArchives()
 	l.checkStructure()
 	l.checkDescriptors()
 	l.checkScripts()

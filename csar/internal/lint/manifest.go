@@ -12,11 +12,27 @@ import (
 	"github.com/csarfs/csarfs/manifest"
 )
 
-func (l *linter) checkMetadata() {
-	f, keys := l.Manifest.Path, model.MetadataKeys[l.kind]
-	if keys == nil {
-		keys = model.MetadataKeys[model.VNF]
+// asdKeys is the metadata that ONAP's and O-RAN's application packages have. None of the three standards sets it.
+var asdKeys = []model.MetadataKey{
+	{Names: []string{"application_name"}},
+	{Names: []string{"application_provider"}},
+	{Names: []string{"release_date_time"}, Form: model.DateTime},
+	{Names: []string{"entry_definition_type"}},
+}
+
+func (l *linter) metadataKeys() []model.MetadataKey {
+	switch l.kind {
+	case model.ASD:
+		return asdKeys
+	case model.TOSCA:
+		return model.MetadataKeys[model.VNF]
+	default:
+		return model.MetadataKeys[l.kind]
 	}
+}
+
+func (l *linter) checkMetadata() {
+	f, keys := l.Manifest.Path, l.metadataKeys()
 	seen := make([]bool, len(keys))
 	var tag manifest.Field // the first
 	for _, field := range l.Manifest.Metadata {
@@ -26,6 +42,7 @@ func (l *linter) checkMetadata() {
 		}
 		l.checkOrder(field, tag)
 		switch {
+		case i < 0 && l.kind == model.ASD: // no standard closes its list
 		case i < 0:
 			l.flag(ruleMetadataName, at(f, field), "%s is not a metadata name of this kind of package", field.Name)
 		case seen[i]:
@@ -104,7 +121,8 @@ func (l *linter) checkValue(key model.MetadataKey, field manifest.Field) {
 
 func (l *linter) checkEntries() {
 	// Option 1 rests on digests. Under option 2 they are needed only with external files.
-	external := slices.DeleteFunc(l.Absent(), func(name string) bool { return !names.IsURI(name) })
+	// An image in a registry is not one of them.
+	external := slices.DeleteFunc(l.Absent(), func(name string) bool { return !names.IsURI(name) || strings.HasPrefix(name, claim.InRegistry) })
 	needsDigests := len(external) > 0 || l.Wrapper == nil
 	for i, entry := range l.Manifest.Entries {
 		f, where := l.Manifest.Cited[i], at(l.Manifest.Path, entry.Source)
@@ -150,6 +168,9 @@ func (l *linter) checkEntry(file string, entry manifest.Entry, cited string) {
 			l.flag(ruleDigestAlgorithm, where, "the digest of %s is not sha-256 or sha-512", entry.Source.Value)
 		case err != nil:
 			l.flag(ruleDigestMalformed, where, "%s: %v", entry.Source.Value, err)
+		case strings.Contains(d.Hash, ":"):
+			l.flag(ruleDigestMalformed.advising("write the algorithm on an Algorithm line, and only hexadecimal digits after Hash"), where,
+				"the hash of %s starts with its algorithm, which is not the standard's form", entry.Source.Value)
 		case file == l.Meta.Path: // only the manifest must spell an algorithm as IANA does
 		case d.Algorithm == "" && l.standard == sol007:
 			l.flag(ruleDigestAlgorithm, where, "the digest of %s names no algorithm", entry.Source.Value)

@@ -52,11 +52,13 @@ func (r rule) advising(remedy string) rule {
 
 // The archive and its layout.
 var (
+	ruleNotZip        = newRule("not-a-zip", asWarning, "4.1.1", "4.2", "4.1", "zip its files before you deliver it; the manifest's signature survives that")
 	ruleZipUnreadable = newRule("zip-unreadable", asError, "4.1.1", "4.2", "4.1", "zip it again, stored or deflated and with no password")
 	ruleZipProfile    = newRule("zip-profile", asError, "", "4.2", "4.1", "zip it again within ISO/IEC 21320-1; csarfs pack does")
 	ruleZipHidden     = newRule("zip-hidden-member", asError, "4.1.1", "4.2", "4.1", "zip it again from its files")
 	ruleTopFolder     = newRule("top-folder", asError, "4.1.1", "4.2", "4.2.2", "zip the folder's contents, not the folder")
 	ruleNameCase      = newRule("name-case", asError, "4.1.1", "4.2", "", "spell it TOSCA-Metadata/TOSCA.meta")
+	ruleMetaAtRoot    = newRule("meta-at-root", asError, "4.1.1", "4.2", "", "move it to TOSCA-Metadata/TOSCA.meta")
 	ruleSyntax        = newRule("syntax", asError, "4.3.2", "4.3.2", "4.2.2", "write one 'name: value' pair on each line, with the standard's names")
 	ruleEncoding      = newRule("text-encoding", asWarning, "4.3.2", "4.3.2", "4.2.2", "save it as UTF-8 with no byte-order mark")
 	ruleMetaKey       = newRule("meta-key-missing", asError, "4.1.2", "4.1.2.1", "", "add the key to the first block of TOSCA.meta")
@@ -80,6 +82,7 @@ var (
 	ruleTemplate        = newRule("template-metadata", asError, "4.1.1", "4.1.1", "", "set it in the entry file's metadata section")
 	ruleImport          = newRule("import-unresolved", asError, "4.1.2", "4.1.2.1", "", "correct the path, or add the file")
 	ruleYANG            = newRule("yang-definitions", asError, "", "4.1.3.2", "", "leave out TOSCA.meta, and keep only metadata that names the YANG file in the entry file")
+	ruleChecksumDiffers = newRule("checksum-differs", asError, "5.3", "5.3", "", "find out which is wrong with csarfs verify, and correct that one")
 	ruleMetadataDiffers = newRule("metadata-differs", asError, "4.3.2", "4.3.2", "4.2.2", "make the two values the same")
 )
 

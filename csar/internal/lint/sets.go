@@ -4,6 +4,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/csarfs/csarfs/csar/internal/model"
 	"github.com/csarfs/csarfs/csar/internal/names"
 	"github.com/csarfs/csarfs/manifest"
 )
@@ -32,7 +33,9 @@ func (l *linter) checkSets() {
 		if len(set.Sources) == 0 {
 			l.flag(ruleSetSource, where, "the set %s has no files", set.ID)
 		}
-		l.checkSetKeys(set)
+		if l.kind != model.ASD { // its sets have keys such as vendor_name
+			l.checkSetKeys(set)
+		}
 		tops := map[string]bool{}
 		for _, source := range set.Sources {
 			if l.Files.Find(source) == "" {

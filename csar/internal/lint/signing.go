@@ -21,7 +21,11 @@ func (l *linter) checkSigning() {
 	case l.standard != sol004 && l.Manifest.Path != "":
 		l.flag(ruleUnsigned, in(l.Manifest.Path), "the manifest is not signed")
 	case !wrapped:
-		l.flag(ruleUnsigned, spot{}, "neither the manifest nor the whole package is signed")
+		unsigned := ruleUnsigned
+		if l.kind == model.ASD { // its makers borrow SOL004's layout, and commonly do not sign
+			unsigned.level = asWarning
+		}
+		l.flag(unsigned, spot{}, "neither the manifest nor the whole package is signed")
 	}
 	if l.Wrapper != nil {
 		l.checkWrapper(l.Wrapper)

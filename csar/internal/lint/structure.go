@@ -8,37 +8,11 @@ import (
 
 	"github.com/csarfs/csarfs/csar/internal/model"
 	"github.com/csarfs/csarfs/csar/internal/names"
-	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/text"
 	"github.com/csarfs/csarfs/manifest"
 )
-
-func (l *linter) checkZip() {
-	archives := []*archive.Archive{l.Files.Archive}
-	if l.Wrapper != nil {
-		archives = append(archives, l.Wrapper.Files.Archive)
-	}
-	for _, a := range archives {
-		if a.Prefix > 0 {
-			l.flag(ruleZipProfile, spot{}, "%d other bytes come before the zip archive", a.Prefix)
-		}
-		if a.Hidden {
-			l.flag(ruleZipHidden, spot{}, "some programs would unpack other members or bytes than the zip's directory gives")
-		}
-		for _, m := range a.Members {
-			if m.Unsupported != nil {
-				l.flag(ruleZipUnreadable, spot{file: m.Name}, "%v", m.Unsupported)
-			} else if m.Oddity != "" {
-				l.flag(ruleZipProfile, spot{file: m.Name}, "%s", m.Oddity)
-			}
-		}
-	}
-	if l.Files.Top != "" {
-		l.flag(ruleTopFolder, spot{}, "everything is inside the folder %s", l.Files.Top)
-	}
-}
 
 func (l *linter) checkStructure() {
 	if l.Meta.Path != "" {
@@ -85,7 +59,9 @@ var csarVersion = regexp.MustCompile(`^(1\.[01]|2\.0)$`)
 
 func (l *linter) checkMeta() {
 	f, header := l.Meta.Path, l.Meta.Header
-	if f != names.Meta {
+	if names.AtRoot(f) {
+		l.flag(ruleMetaAtRoot, in(f), "TOSCA 2.0 allows it at the root, but ETSI wants it in TOSCA-Metadata/")
+	} else if f != names.Meta {
 		l.flag(ruleNameCase, in(f), "its name is in the wrong case")
 	}
 	for _, key := range []string{"TOSCA-Meta-File-Version", "CSAR-Version", "Created-By", model.KeyEntry} {
