@@ -83,7 +83,7 @@ func TestEveryRuleTrips(t *testing.T) {
 		}
 	}
 
-	tripped := map[string]bool{}
+	tripped, fired := map[string]bool{}, map[string]Finding{}
 	expect := func(want, name string) {
 		t.Helper()
 		result := linted(t, name)
@@ -92,7 +92,7 @@ func TestEveryRuleTrips(t *testing.T) {
 			t.Errorf("no %q in:\n%s", want, result)
 			return
 		}
-		tripped[result.Findings[i].Rule] = true
+		tripped[result.Findings[i].Rule], fired[want] = true, result.Findings[i]
 		kit.Equal(t, want+" leaves it ok", result.OK, result.Findings[i].Level == LevelWarning)
 	}
 	for want, files := range map[string]kit.Files{
@@ -182,6 +182,18 @@ func TestEveryRuleTrips(t *testing.T) {
 		"signature-name Files/install.sh.sig.cms":         sol004(vnf.With("Files/install.sh.sig.cms", signer.Sign(t, vnf[kit.Script]))),
 		"encrypted-format a.enc.cms":                      sol004(vnf.With("a.enc.cms", "plain")),
 		"encrypted-name a.p7m":                            sol007(nsd.With("a.p7m", signer.Encrypt(t, "secret"))),
+		"descriptor-invalid net.yaml":                     sol007(nsd.Replace("net.yaml", "tosca_definitions_version", "version")),
+		"file-missing Definitions/main.yaml:7":            sol004(add(vnf, kit.Entry, "      interfaces:\n        Vnflcm: {instantiate: gone.sh}\n")),
+		"file-missing TOSCA":                              sol004(add(vnf, kit.Meta, "\nName: gone\n")),
+		"syntax TOSCA-Metadata/TOSCA.meta:8":              sol004(add(vnf, kit.Meta, "stray\n")),
+		"syntax main.mf:26":                               listing("non_mano_artifact_sets: junk\n"),
+		"text-encoding TOSCA":                             meta("Example", "Ex\xe4mple"),
+		"metadata-name main.mf:4":                         manifest("Router\n", "Router\nvnf_product_name: Router\n"),
+		"metadata-value main.mf:2":                        sol004(vnf.Replace(kit.Manifest, " Example", "").Replace(kit.Entry, "provider: Example, ", "")),
+		"vnfsr inner.json":                                sol010(snapshot.With("inner.json", "text")),
+		"meta-at-root TOSCA.meta":                         sol004(vnf.Without(kit.Meta).With("TOSCA.meta", vnf[kit.Meta])),
+		"checksum-differs Definitions/main.yaml:6":        sol004(add(vnf, kit.Entry, "    VDU: {artifacts: {a: {file: a.img, checksum: "+kit.SHA256("old")+"}}}\n").With("a.img", "new")),
+		"digest-malformed main.mf":                        listing("Source: added\nHash: sha-256:"+kit.SHA256("")+"\n").With("added", ""),
 	} {
 		expect(want, files.Save(t))
 	}
@@ -189,6 +201,8 @@ func TestEveryRuleTrips(t *testing.T) {
 	dir := sol004(vnf).Folder(t)
 	kit.Run(t, dir, "zip", "-qr", protected, ".")
 	kit.Run(t, dir, "zip", "-q", "-P", "secret", protected, kit.Script)
+	expect("not-a-zip", kit.Write(t, "p.tgz", kit.Gzip(sol004(vnf).Tar())))
+	expect("not-a-zip :0", dir)
 	expect("zip-hidden-member", kit.Write(t, "p.csar", kit.Files{"hidden": ""}.Zip()+sol004(vnf).Zip()))
 	expect("zip-unreadable "+kit.Script, protected)
 
@@ -197,4 +211,5 @@ func TestEveryRuleTrips(t *testing.T) {
 		kit.Equal(t, rule+" has a case", tripped[rule], true)
 		kit.Equal(t, rule+" is in docs/conformance.md", strings.Contains(table, "`"+rule+"`"), true)
 	}
+	checkRows(t, fired)
 }

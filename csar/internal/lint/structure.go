@@ -4,42 +4,15 @@ import (
 	"bytes"
 	"path"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/csarfs/csarfs/csar/internal/model"
 	"github.com/csarfs/csarfs/csar/internal/names"
-	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/text"
 	"github.com/csarfs/csarfs/manifest"
 )
-
-func (l *linter) checkZip() {
-	archives := []*archive.Archive{l.Files.Archive}
-	if l.Wrapper != nil {
-		archives = append(archives, l.Wrapper.Files.Archive)
-	}
-	for _, a := range archives {
-		if a.Prefix > 0 {
-			l.flag(ruleZipProfile, spot{}, "%d other bytes come before the zip archive", a.Prefix)
-		}
-		if a.Hidden {
-			l.flag(ruleZipHidden, spot{}, "some programs would unpack other members or bytes than the zip's directory gives")
-		}
-		for _, m := range a.Members {
-			if m.Unsupported != nil {
-				l.flag(ruleZipUnreadable, spot{file: m.Name}, "%v", m.Unsupported)
-			} else if m.Oddity != "" {
-				l.flag(ruleZipProfile, spot{file: m.Name}, "%s", m.Oddity)
-			}
-		}
-	}
-	if l.Files.Top != "" {
-		l.flag(ruleTopFolder, spot{}, "everything is inside the folder %s", l.Files.Top)
-	}
-}
 
 func (l *linter) checkStructure() {
 	if l.Meta.Path != "" {
@@ -47,26 +20,9 @@ func (l *linter) checkStructure() {
 		l.checkMeta()
 	}
 	l.checkManifestPlace()
-	switch f := l.Files.First(l.Locate(model.KeyChangeLog)); {
-	case f == "" && len(l.Meta.Declared(model.KeyChangeLog)) == 0:
-		l.flag(ruleChangeLog, spot{}, "the package has no change history file")
-	case f != "" && l.fixesNames && path.Base(f) != l.Conventional(model.KeyChangeLog):
-		l.flag(ruleChangeLogName, in(f), "SOL004 2.4.1 allows the change history no other name")
-	}
+	l.checkChangeLog()
 	if l.kind != model.PNF {
 		l.checkLicenses()
-	}
-}
-
-func (l *linter) checkLicenses() {
-	place := l.Locate(model.KeyLicenses)
-	switch {
-	case place == "" && len(l.Meta.Declared(model.KeyLicenses)) > 0: // checkMetaKey reports it
-	case place == "":
-		l.flag(ruleLicenses, spot{}, "the package has no licence information")
-	case l.Meta.Path != "" && l.Files.Has(place): // a key may name a single file
-	case !slices.ContainsFunc(l.Files.Paths, func(f string) bool { return strings.HasPrefix(f, place+"/") }):
-		l.flag(ruleLicenses, spot{file: place}, "it is not a folder with a file in it")
 	}
 }
 
@@ -87,7 +43,7 @@ func (l *linter) checkManifestPlace() {
 	}
 	l.checkText(f, l.Manifest.Unread)
 	if l.Meta.Path != "" && len(l.Meta.Declared(model.KeyManifest)) == 0 {
-		l.flag(ruleManifest, in(l.Meta.Path), "no %s key names the manifest", model.ETSIPrefix+model.KeyManifest)
+		l.flag(ruleManifest.advising("give its path in the first block of TOSCA.meta; csarfs pack does"), in(l.Meta.Path), "no %s key names the manifest", model.ETSIPrefix+model.KeyManifest)
 	}
 	switch {
 	case l.kind == model.Snapshot && !strings.EqualFold(f, names.SnapshotManifest):
@@ -103,7 +59,9 @@ var csarVersion = regexp.MustCompile(`^(1\.[01]|2\.0)$`)
 
 func (l *linter) checkMeta() {
 	f, header := l.Meta.Path, l.Meta.Header
-	if f != names.Meta {
+	if names.AtRoot(f) {
+		l.flag(ruleMetaAtRoot, in(f), "TOSCA 2.0 allows it at the root, but ETSI wants it in TOSCA-Metadata/")
+	} else if f != names.Meta {
 		l.flag(ruleNameCase, in(f), "its name is in the wrong case")
 	}
 	for _, key := range []string{"TOSCA-Meta-File-Version", "CSAR-Version", "Created-By", model.KeyEntry} {
@@ -118,10 +76,8 @@ func (l *linter) checkMeta() {
 	if version.Value == "1.0" {
 		l.checkMetaListsAll()
 	}
-	for _, field := range header {
-		if blocks := l.Meta.Entries; len(blocks) > 0 && field.Line > blocks[0].Source.Line {
-			l.flag(ruleMetaKeyPlace, at(f, field), "%s comes after the block of a file", field.Name)
-		}
+	for _, field := range l.Meta.Misplaced {
+		l.flag(ruleMetaKeyPlace, at(f, field), "%s comes after the first block, which ends at an empty line or a Name", field.Name)
 	}
 	for _, key := range []string{model.KeyEntry, model.KeyManifest, model.KeyChangeLog, model.KeyTests, model.KeyLicenses, model.KeyCertificate} {
 		l.checkMetaKey(key, l.Meta.Declared(key))
