@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -101,27 +100,22 @@ func (l *loader) filesAt(path string) ([]string, error) {
 	return files, err
 }
 
-var pgpBlock = regexp.MustCompile(`(?s)` + pgp.Armor + `.*?-----END PGP PUBLIC KEY BLOCK-----`)
-
 // addFile returns how many certificates and keys it found.
 func (l *loader) addFile(file string, data []byte) (found int, err error) {
-	rings := [][]byte{data}
-	if !pgp.IsBinary(data) {
-		if rings = pgpBlock.FindAll(text.Decode(data), -1); len(rings) > 0 {
-			data = pgpBlock.ReplaceAll(text.Decode(data), nil)
-		}
+	rings, rest, err := splitPGP(data)
+	if err != nil {
+		return 0, err
 	}
 	for _, ring := range rings {
-		keys, err := pgp.ReadKeys(ring)
+		public, secret, err := l.PGP.Add(ring)
 		if err != nil {
 			return 0, err
 		}
-		l.PGP, found = append(l.PGP, keys...), found+len(keys)
+		if found += public; secret > 0 {
+			l.warn(file, "its OpenPGP secret key was passed over")
+		}
 	}
-	if pgp.IsBinary(data) {
-		return found, nil
-	}
-	parts, err := pki.Parts(data)
+	parts, err := pki.Parts(rest)
 	for _, part := range parts {
 		n, bad := l.addPart(file, part)
 		found, err = found+n, cmp.Or(err, bad)
@@ -130,6 +124,17 @@ func (l *loader) addFile(file string, data []byte) (found int, err error) {
 		l.warn(file, "it holds no certificate or public key, and was passed over")
 	}
 	return found, err
+}
+
+// splitPGP parts a file into its OpenPGP keys, in binary, and the rest.
+func splitPGP(data []byte) (rings [][]byte, rest []byte, err error) {
+	if pgp.IsBinary(data) {
+		return [][]byte{data}, nil, nil
+	}
+	if rings, rest, err = pgp.Unarmor(text.Decode(data)); len(rings) == 0 {
+		return nil, data, err
+	}
+	return rings, rest, pki.CheckAround(data)
 }
 
 func (l *loader) addPart(file string, part *pem.Block) (found int, err error) {
