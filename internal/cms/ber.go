@@ -15,6 +15,7 @@ import (
 const (
 	tagOctets      = 0x04
 	tagSequence    = 0x30
+	tagSet         = 0x31
 	constructed    = 0x20
 	contextZero    = 0x80
 	indefinite     = -1
@@ -37,6 +38,7 @@ type berReader struct {
 type frame struct {
 	end      int64 // of the nearest value with a definite length
 	definite bool
+	tag      byte
 }
 
 // A berHeader is the tag and length of a value.
@@ -81,9 +83,9 @@ func (r *berReader) enter(h berHeader) error {
 	case !h.isConstructed():
 		return nil
 	case h.length == indefinite:
-		r.open = append(r.open, frame{end: r.offset + r.left()})
+		r.open = append(r.open, frame{end: r.offset + r.left(), tag: h.tag})
 	default:
-		r.open = append(r.open, frame{end: r.offset + h.length, definite: true})
+		r.open = append(r.open, frame{end: r.offset + h.length, definite: true, tag: h.tag})
 	}
 	return limit.ASN1Depth.Check(int64(len(r.open) - 1))
 }
@@ -147,15 +149,11 @@ func (r *berReader) appendContent(out []byte, h berHeader) ([]byte, error) {
 	if err := limit.Signature.Check(int64(len(out))); err != nil {
 		return nil, err
 	}
-	if !h.isConstructed() {
-		if err := limit.Signature.Check(h.length); err != nil {
-			return nil, err
-		}
-		start := len(out)
-		out = append(out, make([]byte, h.length)...)
-		r.offset += h.length
-		_, err := io.ReadFull(r.in, out[start:])
-		return out, err
+	switch {
+	case !h.isConstructed():
+		return r.appendBytes(out, h.length)
+	case h.length != indefinite && r.inUnsignedAttributes():
+		return r.appendUnsigned(out, h)
 	}
 	for {
 		child, ok, err := r.next()
@@ -173,6 +171,39 @@ func (r *berReader) appendContent(out []byte, h berHeader) ([]byte, error) {
 			return nil, err
 		}
 	}
+}
+
+func (r *berReader) appendBytes(out []byte, length int64) ([]byte, error) {
+	if err := limit.Signature.Check(length); err != nil {
+		return nil, err
+	}
+	start := len(out)
+	out = append(out, make([]byte, length)...)
+	r.offset += length
+	_, err := io.ReadFull(r.in, out[start:])
+	return out, err
+}
+
+// toUnsigned has the tags from a ContentInfo down to a signer's unsigned attributes.
+var toUnsigned = []byte{tagSequence, contextZero | constructed, tagSequence, tagSet, tagSequence, contextZero | constructed | 1}
+
+func (r *berReader) inUnsignedAttributes() bool {
+	return slices.EqualFunc(r.open[1:], toUnsigned, func(f frame, tag byte) bool { return f.tag == tag })
+}
+
+// appendUnsigned leaves the attributes as they are if they are malformed. They
+// are not signed, so a bad timestamp among them says nothing of the signature.
+func (r *berReader) appendUnsigned(out []byte, h berHeader) ([]byte, error) {
+	stored, err := r.appendBytes(nil, h.length)
+	if err != nil {
+		return nil, err
+	}
+	r.open = r.open[:len(r.open)-1]
+	inner := berReader{in: bytes.NewReader(stored), open: []frame{{end: h.length, definite: true}}}
+	if der, err := inner.appendContent(nil, h); err == nil {
+		stored = der
+	}
+	return append(out, stored...), nil
 }
 
 // readDER returns the next value, which must have this tag.

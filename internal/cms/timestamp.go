@@ -39,13 +39,21 @@ type tstInfo struct {
 // stamps returns the timestamps over a signer's signature. Anyone can add one.
 func (s *signer) stamps() (all []claim.Stamp) {
 	const most = 4
-	attributes, _ := elements(s.info.Unsigned.Bytes, limit.Signers) // what cannot be read dates nothing
+	malformed := func(*pki.Index) (claim.Stamped, error) { return claim.Stamped{}, errMalformed }
+	attributes, err := elements(s.info.Unsigned.Bytes, limit.Signers)
+	if err != nil {
+		return []claim.Stamp{malformed}
+	}
 	for _, element := range attributes {
 		var a attribute
-		if unmarshal(element.FullBytes, &a) != nil || !a.Type.Equal(oidToken) {
+		_ = unmarshal(element.FullBytes, &a) // if its type can be read and no more, it has no token
+		if !a.Type.Equal(oidToken) || len(all) == most {
 			continue
 		}
 		tokens, _ := elements(a.Values.Bytes, limit.Signers)
+		if len(tokens) == 0 {
+			all = append(all, malformed)
+		}
 		for _, token := range tokens[:min(len(tokens), most-len(all))] {
 			all = append(all, Timestamp(token.FullBytes, func(hash crypto.Hash) []byte { return pki.Sum(hash, s.info.Signature) }))
 		}
