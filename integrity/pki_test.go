@@ -89,6 +89,8 @@ func TestAnchors(t *testing.T) {
 	for range 20 {
 		crowd = append(crowd, byOpenSSL(t, nil, "/O=Example/CN=root", isCA))
 	}
+	lower, bySHA1 := middle.Issue(t, "lower", kit.P256, kit.AsCA), byOpenSSL(t, root, "/CN=old", isCA+"-sha1")
+	belowSHA1 := byOpenSSL(t, bySHA1, "/CN=below", "")
 	alone, whole := signedBy(t, signer), signedBy(t, signer, middle)
 	runTrustCases(t, []trustCase{
 		{"an intermediate alone", trusting(middle), alone, ""},
@@ -98,11 +100,18 @@ func TestAnchors(t *testing.T) {
 		{"roots that certify each other", trusting(crossed, crossedBack), whole, ""},
 		{"a root among many namesakes", trusting(append(crowd, root)...), whole, ""},
 		{"a signer named as its CA", trusting(root), signedBy(t, middle.Issue(t, "middle", kit.P384), middle), ""},
+		{"a pin and a root, with no link", trusting(signer, root), alone, ""},
+		{"a pin, below a link that was revoked and renewed", revoked(trusting(signer)), signedBy(t, signer, middle, root.Issue(t, "middle", kit.P256, kit.AsCA)), ""},
+		{"a pin and a root, with a link by SHA-1", trusting(belowSHA1, root), signedBy(t, belowSHA1, bySHA1), ""},
 		{"set for signing", trusting(set(root, "-addtrust", "emailProtection", "-addreject", "serverAuth")), whole, ""},
 
 		{"its root has expired", trusting(middle, oldRoot), alone, "expired"},
 		{"its root has revoked it", revoked(trusting(middle, root)), alone, "revoked"},
 		{"and the signer is pinned", revoked(trusting(signer, middle, root)), alone, "revoked"},
+		{"and the package has the link between the two that are given", revoked(trusting(signer, root)), whole, "revoked"},
+		{"and the signer alone is given", revoked(trusting(signer)), whole, "revoked"},
+		{"and a CA below it alone is given", revoked(trusting(lower)), signedBy(t, lower.Issue(t, "deep", kit.P256), middle), "revoked"},
+		{"the link between two that are given has expired", trusting(signer, root), signedBy(t, signer, oldMiddle), "expired"},
 		{"a root among many still counts", trusting(append(crowd, oldRoot, middle)...), alone, "expired"},
 		{"set for servers", trusting(set(root, "-addtrust", "serverAuth")), whole, "trust settings"},
 		{"rejected", trusting(root, set(root, "-addreject", "emailProtection")), whole, "trust settings"},
@@ -143,6 +152,9 @@ func TestCertificatesAsCAsIssueThem(t *testing.T) {
 		{"SHA-1", trusting(root), signedBy(t, sha1), "signed with SHA-1"},
 		{"MD5", trusting(root), issued("-md5"), "is not supported"},
 		{"below Brainpool", trusting(curved), signedBy(t, below), "Brainpool"},
+		{"a proxy", trusting(root), issued("-addext 1.3.6.1.5.5.7.1.14=DER:300c300a06082b06010505071501"), "proxy"},
+		{"for addresses", trusting(root), issued("-addext 1.3.6.1.5.5.7.1.7=DER:300c300a0402000130040302000a"), "RFC 3779"},
+		{"for AS numbers", trusting(root), issued("-addext 1.3.6.1.5.5.7.1.8=DER:3007a0053003020101"), "RFC 3779"},
 		{"for servers, by Netscape", trusting(root), issued("-addext nsCertType=server"), "Netscape"},
 		{"another policy", trusting(root), policies("", "1.2.4"), "policy"},
 		{"a policy that was mapped away", trusting(root), policies(mapping, "1.2.3"), "policy"},
@@ -187,11 +199,51 @@ func TestRevocationLists(t *testing.T) {
 	for file, want := range map[string]string{
 		root.Revoke(t): "trusted []", extended(28, "\x30\x03\x81\x01\xff"): "trusted []", newKey.Revoke(t, signer): "untrusted",
 		newKey.Revoke(t): "another key of its CA", other.Revoke(t, signer): "applied to nothing",
-		list(func(l *x509.RevocationList) { l.NextUpdate = time.Unix(1.1e9, 0) }): "out of date since 2004-11-09",
+		list(func(l *x509.RevocationList) { l.NextUpdate = time.Unix(1.1e9, 0) }):         "out of date since 2004-11-09",
+		list(func(l *x509.RevocationList) { l.ThisUpdate = time.Now().AddDate(0, 0, 2) }): "not valid until",
 	} {
 		state, warnings := judgedWithWarnings(t, Policy{Trust: []string{root.Cert}, CRLs: []string{file}}, signature)
 		kit.Contains(t, fmt.Sprint(state, " ", warnings), want)
 		kit.Equal(t, want+" is trusted", state == Trusted, want != "untrusted")
+	}
+}
+
+func TestAListByACAThatMayNotSignOne(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	limited := (*kit.Party)(nil).Issue(t, "Test Root", kit.P256, kit.AsCA, func(c *x509.Certificate) { c.KeyUsage = x509.KeyUsageCertSign })
+	state, warnings := judgedWithWarnings(t, Policy{Trust: []string{limited.Cert}, CRLs: []string{root.Revoke(t)}}, signedBy(t, signer))
+	kit.Contains(t, fmt.Sprint(state, warnings), "trusted", "does not allow signing lists")
+}
+
+func TestWhatCatJoinsToPEMIsNotLost(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	cert, empty, list := kit.Read(t, root.Cert), kit.Read(t, root.Revoke(t)), kit.Read(t, root.Revoke(t, signer))
+	block, _ := pem.Decode([]byte(list))
+	der := string(block.Bytes)
+	wide := func(text string) string { return "\xff\xfe" + strings.Join(strings.Split(text, ""), "\x00") + "\x00" }
+	for name, join := range map[string]func(first string) string{
+		"DER after":        func(first string) string { return first + der },
+		"DER between":      func(first string) string { return first + der + "\n" + first },
+		"DER before":       func(first string) string { return "# lists\n" + der + "\n" + first },
+		"UTF-16 after":     func(first string) string { return first + wide(list) },
+		"PEM after UTF-16": func(first string) string { return wide(first) + list },
+		"DER after UTF-16": func(first string) string { return wide(first) + der },
+		"bare base64":      func(first string) string { return first + strings.ToLower(list[:24]) + list[24:len(list)-23] },
+		"in a certificate's block": func(first string) string {
+			return first + string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: []byte(string(root.Certificate.Raw) + der)}))
+		},
+	} {
+		for _, policy := range []Policy{{Trust: []string{kit.Write(t, "joined", join(cert))}}, {Trust: []string{root.Cert}, CRLs: []string{kit.Write(t, "joined", join(empty))}}} {
+			_, err := NewBuilder(policy)
+			if kind, _ := fault.Explain(err); kind != fault.Usage {
+				t.Errorf("%s, with %d lists: %v", name, len(policy.CRLs), err)
+			}
+		}
+	}
+	commented := kit.Run(t, "", "openssl", "x509", "-subject", "-text", "-in", root.Cert) + kit.SHA256("") + "\n" + strings.Repeat("=", 70) + "\n"
+	for _, content := range []string{commented, wide(commented), wide(cert) + wide(cert)[2:], "# Főtanúsítvány, 根\n" + cert, "# caf\xe9\n" + cert + "\x00"} {
+		state, warnings := judgedWithWarnings(t, Policy{Trust: []string{kit.Write(t, "commented", content)}}, signedBy(t, signer))
+		kit.Equal(t, "with comments", fmt.Sprint(state, " ", warnings), "trusted []")
 	}
 }
 
@@ -266,6 +318,11 @@ func TestTimestamps(t *testing.T) {
 			return by.Sign(t, words, append(options, "-nodetach", "-outform", "DER", "-econtent_type", "id-smime-ct-TSTInfo")...)
 		}
 	}
+	junk := func(string) string { return "\x30\x03abc" }
+	justIssued := func(c *x509.Certificate) { c.NotBefore = time.Now().Add(-time.Minute) }
+	encrypting := clockRoot.Issue(t, "clock", kit.P256, kit.AsClock, func(c *x509.Certificate) { c.KeyUsage = x509.KeyUsageDigitalSignature | x509.KeyUsageKeyEncipherment })
+	lax := clockRoot.Issue(t, "clock", kit.P256, func(c *x509.Certificate) { c.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageTimeStamping} })
+	busy := clockRoot.Issue(t, "clock", kit.P256, kit.WithExtension(true, []asn1.ObjectIdentifier{{1, 3, 6, 1, 5, 5, 7, 3, 8}, {1, 3, 6, 1, 5, 5, 7, 3, 3}}, 2, 5, 29, 37))
 	twin := clockRoot.Issue(t, "clock", kit.P256, kit.AsClock)
 	later := Policy{Trust: []string{root.Cert}, TSATrust: []string{clockRoot.Cert}, At: time.Now().AddDate(1, 0, 0)}
 	edited := later.with
@@ -276,6 +333,15 @@ func TestTimestamps(t *testing.T) {
 		{"SHA-1 allowed", edited(func(p *Policy) { p.AllowSHA1 = true }), stamped(signer, overSHA1), ""},
 		{"bad, and not needed", edited(func(p *Policy) { p.At = time.Time{} }), stamped(signer, overOther), ""},
 
+		{"not ASN.1, and not needed", edited(func(p *Policy) { p.At = time.Time{} }), stamped(signer, junk), ""},
+		{"after one that is not ASN.1", later, stamped(signer, junk, sound), ""},
+
+		{"not ASN.1", later, stamped(signer, junk), "malformed"},
+		{"cut short", later, stamped(signer, func(value string) string { return sound(value)[:100] }), "malformed"},
+		{"by one who may encrypt", later, stamped(signer, again(encrypting, "-cades")), "more than signing"},
+		{"by one whose usage is not critical", later, stamped(signer, again(lax, "-cades")), "not for timestamps alone"},
+		{"by one who may sign code too", later, stamped(signer, again(busy, "-cades")), "not for timestamps alone"},
+		{"after --at", edited(func(p *Policy) { p.At = time.Now().Add(-time.Hour) }), stamped(root.Issue(t, "new", kit.P256, justIssued), sound), "not valid until"},
 		{"no roots for it", edited(func(p *Policy) { p.TSATrust = nil }), stamped(signer, sound), "add --tsa-trust"},
 		{"its root is in --trust alone", edited(func(p *Policy) { p.Trust, p.TSATrust = []string{root.Cert, clockRoot.Cert}, p.Trust }), stamped(signer, sound), "does not chain to --tsa-trust"},
 		{"too late", later, stamped(root.Issue(t, "expired", kit.P256, kit.Expired), sound), "judged at its timestamp"},
@@ -292,4 +358,17 @@ func TestTimestamps(t *testing.T) {
 		{"the clock is revoked", edited(func(p *Policy) { p.CRLs = []string{clockRoot.Revoke(t, clock)} }), stamped(signer, sound), "revoked"},
 		{"the signer is revoked", edited(func(p *Policy) { p.CRLs = []string{root.Revoke(t, signer)} }), stamped(signer, sound), "revoked"},
 	})
+
+	// A hint offers --tsa-trust only where that would help.
+	for _, c := range []trustCase{
+		{"SHA-1", later, stamped(signer, overSHA1), "if you accept that, add --allow-sha1"},
+		{"other data", later, stamped(signer, overOther), "ask the package's maker"},
+		{"revoked", edited(func(p *Policy) { p.CRLs = []string{clockRoot.Revoke(t, clock)} }), stamped(signer, sound), "ask the package's maker"},
+		{"another root", edited(func(p *Policy) { p.TSATrust = p.Trust }), stamped(signer, sound), "give --tsa-trust the root"},
+		{"no certificate", later, stamped(signer, again(clock, "-cades", "-nocerts")), "give --tsa-trust the authority's own"},
+	} {
+		if hint := judgedUnder(t, c.policy, c.signature).Hint; !strings.HasPrefix(hint, c.reason) {
+			t.Errorf("%s: the hint is %q", c.name, hint)
+		}
+	}
 }

@@ -71,6 +71,9 @@ func (r *reading) judgeRoot(chosen string) (form, *claim.File, error) {
 				return nil, claim.Unverifiable("%q with %q is not supported", s.Digest.NormalisationAlgorithm, s.Digest.HashAlgorithm)
 			}
 		}
+		if chosen != "" && s.Name != chosen {
+			judged.Void = fault.Failed.Errorf("to judge this one, use --signature "+text.ShellWord(s.Name), "it is not the one that --signature names")
+		}
 		r.noteVariant(f, s.Digest, "the signature "+s.Name)
 		over[f.serialised], formOf[judged] = append(over[f.serialised], judged), f
 		r.contents.Signatures = append(r.contents.Signatures, judged)
@@ -98,15 +101,16 @@ func (r *reading) judgeRoot(chosen string) (form, *claim.File, error) {
 }
 
 // signaturesNamed returns all the root's signatures if no name is given. Anyone can
-// remove one, so a name that is not there fails the package.
+// remove one, so a name that is not there fails the package, and the report shows those that are.
 func (r *reading) signaturesNamed(name string) []signature {
 	named := slices.DeleteFunc(slices.Clone(r.root.signatures), func(s signature) bool { return name != "" && s.Name != name })
 	if name != "" && len(named) == 0 {
 		hint := "ask its maker for a signed archive"
 		if all := r.root.signatures; len(all) > 0 {
-			hint = "leave out --signature to see them all; the first is --signature " + text.ShellWord(all[0].Name)
+			hint = "leave out --signature to judge them all; the first is --signature " + text.ShellWord(all[0].Name)
 		}
 		r.contents.Refusal = fault.Failed.Errorf(hint, "it has no signature named %q", name)
+		return r.root.signatures
 	}
 	return named
 }

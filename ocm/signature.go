@@ -113,7 +113,7 @@ func (s signature) verifyRSA(content claim.Content, given *pki.Index) ([]claim.I
 	}
 	for _, key := range given.Keys {
 		if fits(key) {
-			identities = append(identities, claim.Identity{Key: key})
+			identities = append(identities, claim.Identity{Key: key, Offered: []*pki.Index{embedded}})
 		}
 	}
 	if len(identities) == 0 {

@@ -70,23 +70,54 @@ func TestOpenPGP(t *testing.T) {
 		{"trusted", sign(other, rawDigest(c)), trusting(key + gpg("--armor --export", other))},
 		{"unverifiable the OpenPGP key " + maker[24:], good, trusting(gpg("--export", other))},
 		{"invalid it does not fit", sign(maker, "other bytes"), trusting(key)},
-		{"invalid its value is not one", sign(maker, rawDigest(c), "--textmode"), trusting(key)},
+		{"unverifiable it is a kind of OpenPGP signature that is not supported: one made in text mode", sign(maker, rawDigest(c), "--textmode"), trusting(key)},
 		{"untrusted the signer is", good, stranger},
 		{"untrusted the OpenPGP key has expired", good, later},
 		{"untrusted the OpenPGP key is weak", sign(weak, rawDigest(c)), trusting(gpg("--export", weak))},
 		{"untrusted it is over a SHA-1", sign(weak, rawDigest(c), "--digest-algo=SHA1"), trusting(gpg("--export", weak))},
 		{"untrusted the OpenPGP signature has a critical", sign(maker, rawDigest(c), "--sig-notation=!a@example.org=b"), trusting(key)},
+		{"trusted", good, trusting(key + gpg("--armor --export-secret-keys", maker))},
+		{"unverifiable the OpenPGP key", good, trusting(gpg("--export", other) + gpg("--export-secret-keys", maker))},
 		{"untrusted the OpenPGP key is revoked", good, trusting(key)},
 	}
 	// An older copy of the key does not undo its revocation.
 	gpg("--import", kit.Write(t, "revocation", strings.Replace(kit.Read(t, home, "openpgp-revocs.d", maker+".rev"), ":-----", "-----", 1)))
 	cases[len(cases)-1].policy = trusting(key, gpg("--export", maker))
+	revocation := gpg("--dearmor --output -", kit.Write(t, "revocation", strings.Replace(kit.Read(t, home, "openpgp-revocs.d", maker+".rev"), ":-----", "-----", 1)))
+	for want, files := range map[string]kit.Files{"mixes text with binary": {"key": key + gpg("--export", maker)}, "apart from its key": {"key": key, "revocation": revocation}} {
+		_, err := integrity.NewBuilder(integrity.Policy{Trust: []string{files.Folder(t)}})
+		kit.Fails(t, err, want)
+	}
 	for _, one := range cases {
 		signature["algorithm"], signature["value"] = algorithmPGP, one.value
 		if got := stateOf(t, c, one.policy); !strings.HasPrefix(got, one.want) {
 			t.Errorf("got %q, want %q", got, one.want)
 		}
 	}
+}
+
+func TestAPinnedKeyDoesNotCancelAList(t *testing.T) {
+	root := kit.NewRoot(t, "root")
+	middle := root.Issue(t, "middle", kit.P256, kit.AsCA)
+	signer, c := middle.Issue(t, "signer", kit.RSA), kit.NewComponent("app", kit.Files{"a": "one"})
+	key := kit.Write(t, "key", kit.Run(t, "", "openssl", "pkey", "-pubout", "-in", signer.Key))
+	under := func(list string, trust ...string) integrity.Policy {
+		return integrity.Policy{Trust: trust, CRLs: []string{list}}
+	}
+	signature, ofSigner := c.Sign(t, signer), middle.Revoke(t, signer)
+	kit.Contains(t, stateOf(t, c, under(ofSigner, key, signer.Cert)), "untrusted", "revoked")
+	report := verify(t, c.Archive().Folder(t), Options{Policy: under(ofSigner, key)})
+	kit.Contains(t, fmt.Sprint(report.Notes), "applied to nothing")
+
+	value, err := hex.DecodeString(signature["value"].(string))
+	kit.Check(t, err)
+	signature["mediaType"] = "application/x-pem-file"
+	signature["value"] = string(pem.EncodeToMemory(&pem.Block{Type: "SIGNATURE", Bytes: value})) + kit.Read(t, signer.Cert) + kit.Read(t, middle.Cert)
+	twin := (*kit.Party)(nil).Issue(t, "signer", kit.RSA)
+	for _, policy := range []integrity.Policy{under(ofSigner, key), under(ofSigner, key, root.Cert), under(root.Revoke(t, middle), key), under(ofSigner, twin.Cert)} {
+		kit.Contains(t, stateOf(t, c, policy), "untrusted", "revoked")
+	}
+	kit.Equal(t, "with nothing revoked", stateOf(t, c, under(middle.Revoke(t), key)), "trusted ")
 }
 
 func TestTimestamps(t *testing.T) {

@@ -17,6 +17,7 @@ import (
 // "openssl ca -gencrl" writes unless it is set up otherwise.
 type CRL struct {
 	Issuer     string // for people
+	ThisUpdate time.Time
 	NextUpdate time.Time
 
 	der       []byte
@@ -36,7 +37,7 @@ func ParseCRL(der []byte) (*CRL, error) {
 	}
 	body := list.TBSCertList
 	crl := &CRL{
-		Issuer: body.Issuer.String(), NextUpdate: body.NextUpdate,
+		Issuer: body.Issuer.String(), ThisUpdate: body.ThisUpdate, NextUpdate: body.NextUpdate,
 		der: der, issuer: toDN(body.Issuer), authority: authorityIn(body.Extensions), revoked: map[string]time.Time{},
 	}
 	err = checkListExtensions(body.Extensions)

@@ -8,7 +8,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/pgp"
 	"github.com/csarfs/csarfs/internal/text"
 )
 
@@ -21,6 +23,9 @@ const HintTrust = "get the maker's root certificate by a route you trust, and ad
 const (
 	hintOtherRoot = "if you know this signer, get its root certificate by a route you trust, and add --trust ROOT.pem"
 	hintPin       = "to pin the signer's own certificate, add --trust SIGNER.pem"
+	hintSHA1      = "if you accept that, add --allow-sha1"
+	hintClock     = "check this machine's clock, and any --at"
+	hintNewList   = "get the list again from the CA"
 	hintResign    = "ask the package's maker to sign it again with a sound certificate"
 )
 
@@ -47,7 +52,7 @@ func (s *search) explain(signer *x509.Certificate, at time.Time) error {
 
 func (o *outOfDate) explain() error {
 	if !o.at.After(o.first.NotAfter) {
-		return distrust("check this machine's clock, and any --at", "the certificate of %q is not valid until %s", o.last.Subject, o.last.NotBefore.UTC().Format(time.RFC3339))
+		return distrust(hintClock, "the certificate of %q is not valid until %s", o.last.Subject, o.last.NotBefore.UTC().Format(time.RFC3339))
 	}
 	hint := "if you know that you had the package by then, add --at " + o.first.NotAfter.UTC().Format(time.RFC3339)
 	if o.last.NotBefore.After(o.first.NotAfter) {
@@ -58,12 +63,40 @@ func (o *outOfDate) explain() error {
 
 // despiteTimestamp is for an expired signer whose timestamp is bad, or was not looked at.
 func despiteTimestamp(expired, bad error) error {
-	if bad != nil {
-		return distrust("give --tsa-trust the root certificate of the authority that made the timestamp, or ask the package's maker to sign it again",
-			"%w, and its timestamp is no good: %w", expired, bad)
-	}
 	_, hint := fault.Explain(expired)
+	if bad != nil {
+		return distrust(hintForTimestamp(bad, hint), "%w, and its timestamp is no good: %w", expired, bad)
+	}
 	return distrust("the signature has a timestamp: get its authority's root certificate by a route you trust, and add --tsa-trust ROOT.pem; or "+hint, "%w", expired)
+}
+
+// hintForTimestamp offers a flag only if it would mend what is wrong with the timestamp.
+func hintForTimestamp(bad error, otherwise string) string {
+	switch _, hint := fault.Explain(bad); {
+	case hint == hintOtherRoot:
+		return "give --tsa-trust the root certificate of the authority that made the timestamp, or ask the package's maker to sign it again"
+	case hint == hintPin, errors.As(bad, new(claim.NoKey)):
+		return "give --tsa-trust the authority's own certificate, or ask the package's maker to sign it again"
+	case hint == hintSHA1, hint == hintClock, hint == hintNewList:
+		return hint
+	case otherwise == hintResign:
+		return hintResign
+	}
+	return "ask the package's maker to sign it again; or " + otherwise
+}
+
+func explainRevoked(cert *x509.Certificate, when time.Time) error {
+	return distrust(hintResign, "the certificate of %q was revoked on %s", cert.Subject, day(when))
+}
+
+func explainPGP(err error) error {
+	switch {
+	case errors.Is(err, pgp.ErrExpired):
+		return distrust("get the signer's present key by a route you trust, and give it to --trust", "%w", err)
+	case errors.Is(err, pgp.ErrTooEarly):
+		return distrust(hintClock, "%w", err)
+	}
+	return distrust("ask the package's maker to sign it again with a sound key", "%w", err)
 }
 
 func atTimestamp(err error, at time.Time) error {

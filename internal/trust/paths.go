@@ -37,36 +37,54 @@ const mostChecks = 100
 
 func (s *search) extend(c chain) {
 	last := c.certs[len(c.certs)-1]
-	isGiven := s.given.Has(last)
-	candidates := s.given.Find(pki.IssuerOf(last))
-	for i := 0; !isGiven && i < len(s.offered); i++ {
-		candidates = slices.Concat(candidates, s.offered[i].Find(pki.IssuerOf(last)))
+	given := s.given.Find(pki.IssuerOf(last))
+	var offered []*x509.Certificate
+	for _, index := range s.offered {
+		offered = append(offered, index.Find(pki.IssuerOf(last))...)
 	}
-	isAnchor, tried := isGiven, pki.NewGivenIndex()
+	if !s.given.Has(last) {
+		s.extendBy(c, slices.Concat(given, offered))
+		return
+	}
+	if s.extendBy(c, given) {
+		return
+	}
+	// The package may hold the link between two that are given. One that rests
+	// on SHA-1 does not count, since pinning is the way round that.
+	before := len(s.chains)
+	s.extendBy(c, offered)
+	s.chains = append(s.chains[:before], slices.DeleteFunc(s.chains[before:], func(above chain) bool { return above.weak })...)
+	if len(s.chains) == before && s.checks <= mostChecks {
+		s.chains = append(s.chains, c)
+	}
+}
+
+// extendBy reports whether one of the candidates issued the chain's last certificate, or may have.
+func (s *search) extendBy(c chain, candidates []*x509.Certificate) (found bool) {
+	last := c.certs[len(c.certs)-1]
+	isGiven, tried := s.given.Has(last), pki.NewGivenIndex()
 	for _, issuer := range candidates {
 		if tried.Has(issuer) || pki.PointsElsewhere(last, issuer) || slices.ContainsFunc(c.certs, func(below *x509.Certificate) bool { return holder(below) == holder(issuer) }) {
 			continue
 		}
 		tried.Add(issuer)
 		if s.checks++; s.checks > mostChecks {
-			return // and last is no anchor: its issuer may be among the rest
+			return true // its issuer may be among the rest
 		}
 		hash, err := pki.CheckSigned(last.Raw, issuer)
 		switch {
 		case errors.Is(err, pki.ErrOtherKey):
 		case !s.mayIssue(issuer):
-			isAnchor = false
+			found = true
 			s.obstacle = cmp.Or(s.obstacle, fmt.Errorf("%q is not authorized to sign certificates", issuer.Subject))
 		case err != nil && !isGiven: // a given one needs no proof, and still answers to its issuer
 			s.obstacle = cmp.Or(s.obstacle, error(unsupported{err}))
 		default:
-			isAnchor = false
+			found = true
 			s.extend(chain{append(slices.Clip(c.certs), issuer), c.weak || !isGiven && claim.Weak(hash)})
 		}
 	}
-	if isAnchor {
-		s.chains = append(s.chains, c)
-	}
+	return found
 }
 
 type unsupported struct{ error }

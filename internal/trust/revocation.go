@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/csarfs/csarfs/internal/cms"
 	"github.com/csarfs/csarfs/internal/fault"
@@ -17,6 +18,7 @@ type list struct {
 	*pki.CRL
 	file               string // with its flag
 	applied, unchecked atomic.Bool
+	unentitled         atomic.Bool // its CA's key is not for lists
 }
 
 func loadLists(paths []string) (all []*list, err error) {
@@ -42,7 +44,8 @@ func readLists(path string) (lists []*list, err error) {
 			inner = [][]byte{part.Bytes}
 		}
 		for _, der := range inner {
-			if _, _, notCertificate := pki.ParseCertificate(der); notCertificate != nil { // a CA's certificate may come with its list
+			// A CA's certificate may come with its list.
+			if _, rest, notCertificate := pki.ParseCertificate(der); notCertificate != nil || pki.LooksSigned(rest) {
 				crl, bad := pki.ParseCRL(der)
 				lists, err = append(lists, &list{CRL: crl, file: "--crl " + path}), cmp.Or(err, bad)
 			}
@@ -58,7 +61,7 @@ func readLists(path string) (lists []*list, err error) {
 // CA signed the list: the user has vouched for the file. But a list that claims
 // the issuer's very key, and fails by it, may have lost an entry.
 func (j *Judge) checkRevocation(c chain, given store) (err error) {
-	j.checkedAChain.Store(true)
+	j.checkedASigner.Store(true)
 	for i, cert := range c.certs {
 		for _, list := range j.lists {
 			if !list.Covers(cert) {
@@ -66,7 +69,7 @@ func (j *Judge) checkRevocation(c chain, given store) (err error) {
 			}
 			list.applied.Store(true)
 			if when, revoked := list.Revoked(cert); revoked {
-				err = cmp.Or(err, distrust(hintResign, "the certificate of %q was revoked on %s", cert.Subject, day(when)))
+				err = cmp.Or(err, explainRevoked(cert, when))
 			} else if i+1 < len(c.certs) {
 				err = cmp.Or(err, list.checkSignature(c.certs[i+1], given.Find(pki.IssuerOf(cert))))
 			}
@@ -77,11 +80,15 @@ func (j *Judge) checkRevocation(c chain, given store) (err error) {
 
 func (l *list) checkSignature(issuer *x509.Certificate, namesakes []*x509.Certificate) error {
 	switch {
-	case l.SignedBy(issuer), slices.ContainsFunc(namesakes, l.SignedBy):
+	case l.SignedBy(issuer):
+		if !allows(issuer, x509.KeyUsageCRLSign) {
+			l.unentitled.Store(true)
+		}
+	case slices.ContainsFunc(namesakes, l.SignedBy):
 	case l.NamesOtherKey(issuer):
 		l.unchecked.Store(true)
 	default:
-		return distrust("get the list again from the CA", "%s is in the name of %q, and was not signed by it", l.file, issuer.Subject)
+		return distrust(hintNewList, "%s is in the name of %q, and was not signed by it", l.file, issuer.Subject)
 	}
 	return nil
 }
@@ -93,10 +100,17 @@ func (j *Judge) Warnings() []string {
 		if !list.NextUpdate.IsZero() && list.NextUpdate.Before(j.At) {
 			all = append(all, fmt.Sprintf("%s: the list has been out of date since %s; get a newer one", list.file, day(list.NextUpdate)))
 		}
+		// A list from after --at is no oddity.
+		if list.ThisUpdate.After(j.At) && time.Until(list.ThisUpdate) > clockSkew {
+			all = append(all, fmt.Sprintf("%s: the list is not valid until %s, and was applied all the same", list.file, day(list.ThisUpdate)))
+		}
+		if list.unentitled.Load() {
+			all = append(all, list.file+": the key usage of its CA does not allow signing lists, and it was applied all the same")
+		}
 		if list.unchecked.Load() {
 			all = append(all, list.file+": the list is signed with another key of its CA, so it was applied without checking that signature")
 		}
-		if !list.applied.Load() && j.checkedAChain.Load() {
+		if !list.applied.Load() && j.checkedASigner.Load() {
 			all = append(all, fmt.Sprintf("%s: the list applied to nothing: %q issued no certificate in a signer's chain", list.file, list.Issuer))
 		}
 	}

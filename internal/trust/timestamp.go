@@ -3,7 +3,6 @@ package trust
 import (
 	"cmp"
 	"crypto/x509"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -11,6 +10,8 @@ import (
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/pki"
 )
+
+const clockSkew = 5 * time.Minute
 
 // A Timestamp is a trusted authority's word that a signature existed at a time.
 type Timestamp struct {
@@ -35,9 +36,8 @@ func (j *Judge) timestamp(verify claim.Stamp) (Timestamp, error) {
 	if err != nil {
 		return Timestamp{}, err
 	}
-	const clockSkew = 5 * time.Minute
 	if stamped.Time.After(j.At.Add(clockSkew)) {
-		return Timestamp{}, errors.New("its time has not come yet")
+		return Timestamp{}, distrust(hintClock, "its time has not come yet")
 	}
 	for _, hash := range stamped.Hashes {
 		if err := j.checkHash(hash); err != nil {
@@ -49,6 +49,10 @@ func (j *Judge) timestamp(verify claim.Stamp) (Timestamp, error) {
 		usages, _ := pki.Usages(authority.Certificate)
 		if !slices.Equal(usages, []pki.Usage{pki.TimeStamping}) || !pki.Extension(authority.Certificate.Extensions, pki.UsagesExtension).Critical {
 			err = fmt.Errorf("the certificate of %q is not for timestamps alone, by a critical extended key usage", authority.Certificate.Subject)
+			continue
+		}
+		if authority.Certificate.KeyUsage&^(x509.KeyUsageDigitalSignature|x509.KeyUsageContentCommitment) != 0 {
+			err = fmt.Errorf("the key usage of %q allows more than signing", authority.Certificate.Subject)
 			continue
 		}
 		authority.Usages = usages

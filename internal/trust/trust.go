@@ -24,10 +24,10 @@ type Options struct {
 // A Judge never looks at the system's roots, at a package's own, or at the time a signer says it signed.
 type Judge struct {
 	Options
-	given, clocks store
-	lists         []*list
-	warnings      []string
-	checkedAChain atomic.Bool
+	given, clocks  store
+	lists          []*list
+	warnings       []string
+	checkedASigner atomic.Bool
 }
 
 // NewJudge reads the files that the options name.
@@ -65,8 +65,7 @@ func (j *Judge) Judge(who claim.Identity, hash crypto.Hash) (v Verdict, err erro
 		return v, distrust(HintTrust, "no --trust was given, so anyone could have made this signature")
 	}
 	stamps, bad := j.timestamps(who)
-	if len(stamps) == 0 {
-		v.BadTimestamp = bad
+	if v.BadTimestamp = bad; len(stamps) == 0 {
 		v.Chain, err = j.standing(who, j.At, len(who.Stamps) > 0, bad)
 	}
 	for i := 0; i < len(stamps) && (i == 0 || err != nil); i++ {
@@ -85,18 +84,20 @@ func (j *Judge) Judge(who claim.Identity, hash crypto.Hash) (v Verdict, err erro
 func (j *Judge) standing(who claim.Identity, at time.Time, stamped bool, bad error) ([]*x509.Certificate, error) {
 	switch {
 	case who.PGP != nil:
+		j.checkedASigner.Store(true)
 		if err := j.checkHash(who.PGP.Hash()); err != nil {
 			return nil, err
 		}
 		if err := who.PGP.Check(at); err != nil {
-			return nil, distrust("get the signer's present key by a route you trust, and give it to --trust", "%w", err)
+			return nil, explainPGP(err)
 		}
 		return nil, nil
 	case who.Certificate == nil:
 		if !slices.ContainsFunc(j.given.Keys, func(key crypto.PublicKey) bool { return pki.SameKey(key, who.Key) }) {
 			return nil, distrust(hintOtherRoot, "the signer's key is not in --trust")
 		}
-		return nil, checkStrength(who.Key)
+		j.checkedASigner.Store(true)
+		return nil, cmp.Or(checkStrength(who.Key), j.checkBeyond(j.given, who, nil))
 	}
 	certs, expired, err := j.chain(j.given, who, at)
 	if expired && stamped {
@@ -117,11 +118,11 @@ func (j *Judge) chain(given store, who claim.Identity, at time.Time) (certs []*x
 func (j *Judge) chainAmong(given store, who claim.Identity, at time.Time, offered ...*pki.Index) (certs []*x509.Certificate, expired bool, err error) {
 	s := search{given: given, offered: offered}
 	if s.extend(chain{certs: []*x509.Certificate{who.Certificate}}); len(s.chains) == 0 {
-		return nil, false, s.explain(who.Certificate, at)
+		return nil, false, cmp.Or(j.newClimb(given, offered).revoked(who.Certificate), s.explain(who.Certificate, at))
 	}
 	var latest *outOfDate
 	for _, c := range s.chains {
-		if bad := cmp.Or(j.checkRevocation(c, given), given.validate(c, who.Usages)); bad != nil {
+		if bad := cmp.Or(j.checkRevocation(c, given), j.checkBeyond(given, who, c.certs), given.validate(c, who.Usages)); bad != nil {
 			err = cmp.Or(err, bad)
 			continue
 		}
@@ -140,10 +141,13 @@ func (j *Judge) chainAmong(given store, who claim.Identity, at time.Time, offere
 }
 
 func (j *Judge) checkHash(hash crypto.Hash) error {
-	if claim.Weak(hash) && (hash != crypto.SHA1 || !j.AllowSHA1) {
-		return distrust("if you accept that, add --allow-sha1", "it is over a %v digest, which is weak", hash)
+	switch {
+	case !claim.Weak(hash), hash == crypto.SHA1 && j.AllowSHA1:
+		return nil
+	case hash == crypto.SHA1:
+		return distrust(hintSHA1, "it is over a %v digest, which is weak", hash)
 	}
-	return nil
+	return distrust("ask the package's maker to sign it again, with SHA-256", "it is over a %v digest, which is weak", hash)
 }
 
 // names returns those of the wanted names that a signer has, which must be some.

@@ -21,7 +21,7 @@ func (s store) validate(c chain, usages []pki.Usage) error {
 	}
 	below := 0 // the CAs under this certificate that count toward its path length
 	for i, cert := range c.certs {
-		if err := cmp.Or(checkStrength(cert.PublicKey), checkCritical(cert)); err != nil {
+		if err := cmp.Or(checkStrength(cert.PublicKey), checkCritical(cert), checkUnsupported(cert)); err != nil {
 			return err
 		}
 		if i == 0 {
@@ -51,6 +51,22 @@ func checkCritical(cert *x509.Certificate) error {
 	for _, id := range cert.UnhandledCriticalExtensions {
 		if !slices.Contains([]string{pki.ConstraintsExtension, pki.AltNamesExtension, pki.NetscapeTypeExtension}, id.String()) {
 			return distrust(hintResign, "the certificate of %q has the critical extension %s, which is not supported", cert.Subject, id)
+		}
+	}
+	return nil
+}
+
+// limiting has the extensions that limit a certificate even if they are not critical, in ways that csarfs does not check.
+var limiting = map[string]string{
+	"1.3.6.1.5.5.7.1.14": "is a proxy certificate",
+	"1.3.6.1.5.5.7.1.7":  "is for a range of IP addresses (RFC 3779)",
+	"1.3.6.1.5.5.7.1.8":  "is for a range of AS numbers (RFC 3779)",
+}
+
+func checkUnsupported(cert *x509.Certificate) error {
+	for _, extension := range cert.Extensions {
+		if what, found := limiting[extension.Id.String()]; found {
+			return distrust(hintResign, "the certificate of %q %s, which is not supported", cert.Subject, what)
 		}
 	}
 	return nil
