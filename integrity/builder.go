@@ -114,9 +114,11 @@ func (b *Builder) Reconsider(signature *claim.Signature, parse func() ([]claim.S
 	return err
 }
 
-// Judged returns the outcome of the last Seal with this signature.
+// Judged returns the outcome of the last Seal with this signature, in the state in which it counts for files.
 func (b *Builder) Judged(signature *claim.Signature) SignatureReport {
-	return b.pkg.sealed[signature].SignatureReport
+	report := b.pkg.sealed[signature].SignatureReport
+	report.State = b.pkg.counts(signature)
+	return report
 }
 
 // Used returns the certificates on which that outcome rests.

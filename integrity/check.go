@@ -127,7 +127,7 @@ func (f *File) compare(found *scan, v *verdict) error {
 func (f *File) standing(own []judged) State {
 	state := Unchecked
 	for _, signature := range f.claim.CoveredBy {
-		state = better(state, lends(f.pkg.sealed[signature].State))
+		state = better(state, lends(f.pkg.counts(signature)))
 	}
 	for _, d := range f.claim.Digests {
 		if !d.IsStrong() {
@@ -139,7 +139,7 @@ func (f *File) standing(own []judged) State {
 	}
 	for _, signature := range own {
 		// Alone, a file's own signature does not show that it belongs in this package.
-		if signature.State == Trusted && !f.pkg.vouches[f.claim.ListedIn] {
+		if signature.State == Trusted && (!f.pkg.vouches[f.claim.ListedIn] || f.pkg.lacksOwn(own) != "") {
 			signature.State = Untrusted
 		}
 		state = better(state, lends(signature.State))
@@ -154,7 +154,7 @@ func (f *File) standing(own []judged) State {
 // and nothing signed says that this signature belongs at this path.
 func (p *Package) isUntied(c *claim.File) bool {
 	return len(c.Signatures) > 0 && p.vouches[c.ListedIn] &&
-		!slices.ContainsFunc(c.CoveredBy, func(s *claim.Signature) bool { return p.sealed[s].State == Trusted }) &&
+		!slices.ContainsFunc(c.CoveredBy, func(s *claim.Signature) bool { return p.counts(s) == Trusted }) &&
 		!slices.ContainsFunc(c.Digests, func(d claim.Digest) bool { return p.vouches[d.In] }) &&
 		!slices.ContainsFunc(c.Signatures, func(s *claim.Signature) bool { return s.Tied })
 }

@@ -15,7 +15,7 @@
 // These hold it for the tree:
 //
 //   - builder.go lets a format believe only what is proved;
-//   - admit.go refuses a package as a whole;
+//   - admit.go refuses a package as a whole, and signers.go holds each file to every named signer;
 //   - tree.go gives signed names their places before any others;
 //   - excuse.go lists all that may go unserved in a package that is OK.
 //

@@ -59,6 +59,8 @@ func (f *File) shortfall(v *verdict) string {
 		return ""
 	case f.void != "":
 		return f.void
+	case v.state == Intact && f.pkg.lacksOwn(v.signatures) != "":
+		return fmt.Sprintf("it matches, but no signature by %q covers it", f.pkg.lacksOwn(v.signatures))
 	case v.state == Intact:
 		return "it matches, but no trusted signature vouches for that"
 	case c.Role == claim.Unsigned:

@@ -23,6 +23,17 @@ func (p *Package) notes() []string {
 		"%s with a signature and no digest, such as %s, could be swapped for any other by a trusted signer; --strict refuses that", text.Count(count, "file"), first))
 }
 
+// distrustNote says why a package is not trusted, where neither a refusal nor a signature's own state does.
+func (p *Package) distrustNote() []string {
+	if p.refusal != nil || p.pin == nil && p.signatureThatIs(Trusted) == nil {
+		return nil
+	}
+	if err := p.untrusted(); err != nil {
+		return []string{"the package is not trusted: " + err.Error()}
+	}
+	return nil
+}
+
 // timestampNote names the first timestamp that was no good, on a signature that is trusted without it.
 func (p *Package) timestampNote(verdicts []*verdict) []string {
 	var all []judged

@@ -123,7 +123,7 @@ func (p *Package) report(verdicts []*verdict, thorough bool) Report {
 		Schema: schema, Package: p.contents.Package, Kind: p.contents.Kind, Require: p.policy.Require,
 		OK: p.refusal == nil, Basis: p.basis(), Signatures: []SignatureReport{}, Files: []FileReport{},
 	}
-	r.Notes = slices.Concat(p.notes(), p.timestampNote(verdicts), p.Warnings())
+	r.Notes = slices.Concat(p.notes(), p.distrustNote(), p.timestampNote(verdicts), p.Warnings())
 	if p.policy.Evidence {
 		r.Evidence = &Evidence{SHA256: hex.EncodeToString(p.archiveSum), Time: time.Now().UTC().Truncate(time.Second)}
 	}

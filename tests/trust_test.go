@@ -9,6 +9,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -109,7 +111,30 @@ func TestEveryNamedSigner(t *testing.T) {
 	// A signature over one file is none over the package.
 	onOneFile := v.seal(kit.Script+".sig.cms", operator.Sign(t, sealed[kit.Script])).Save(t)
 	csarfs(t, append(both, onOneFile)...).exits(1, `"operator" has made no`)
-	csarfs(t, append(both, "--require=digest", onOneFile)...).exits(0, "NOT TRUSTED", "files:   7 intact")
+	csarfs(t, append(both, "--require=digest", onOneFile)...).exits(0, "NOT TRUSTED", "files:   7 intact", `"operator" has made no`)
+}
+
+func TestOneNamedSignerCannotAddAFile(t *testing.T) {
+	v := newVendor(t)
+	operator := v.root.Issue(t, "operator", kit.P256)
+	both := []string{"verify", v.trust, "--signer=operator", "--signer=Test Signer"}
+	detached := func(archive string, options ...string) []string {
+		return append(slices.Clip(both), "--detached", kit.Write(t, "p.cms", operator.Sign(t, archive, options...)), kit.Write(t, "p.csar", archive))
+	}
+	added := v.seal().With("added.sh", "x").Zip()
+	const refusal = `added.sh: it matches, but no signature by "Test Signer" covers it`
+	csarfs(t, detached(added)...).exits(1, refusal)
+	csarfs(t, append(both, kit.Wrap(t, added, operator).Save(t))...).exits(1, refusal)
+	csarfs(t, detached(v.seal().Zip())...).exits(0, "OK, trusted")
+	csarfs(t, detached(added, "-signer", v.signer.Cert, "-inkey", v.signer.Key)...).exits(0, "OK, trusted")
+	csarfs(t, detached(kit.Wrap(t, added, v.signer).Zip())...).exits(0, "OK, trusted")
+
+	// Nor can it change one that the manifest lists with a signature and no digest.
+	listed := kit.VNF().With("own", "x").Digested()
+	entry := regexp.MustCompile(`(?m)^Source: own\n(.+\n)*`)
+	listed = listed.With(kit.Manifest, entry.ReplaceAllString(listed[kit.Manifest], "Source: own\nSignature: own.sig.cms\n")).Signed(t, v.signer)
+	csarfs(t, detached(listed.With("own.sig.cms", v.signer.Sign(t, "x")).Zip())...).exits(0, "OK, trusted")
+	csarfs(t, detached(listed.With("own", "y").With("own.sig.cms", operator.Sign(t, "y")).Zip())...).exits(1, `own: it matches, but no signature by "Test Signer"`)
 }
 
 func TestARenewedIntermediateInThePackage(t *testing.T) {
@@ -159,6 +184,8 @@ func TestTheReportSaysWhatItRestsOn(t *testing.T) {
 	stamp := report.Signatures[0].Signer.Timestamp
 	kit.Equal(t, "judged at the timestamp", report.At.After(before) && report.At.Equal(stamp.Time) && stamp.Anchor == anchor, true)
 	csarfs(t, "verify", v.trust, "--tsa-trust", v.root.Cert, stamped(strings.ToUpper)).exits(0, "timestamp on the manifest signature", "dates something else")
+	junk := kit.Stamped(v.signer.Sign(t, files[kit.Manifest]), func(string) []string { return []string{"\x30\x03abc"} })
+	csarfs(t, "verify", v.trust, "--tsa-trust", v.root.Cert, files.With(kit.Manifest, files[kit.Manifest]+junk).Save(t)).exits(0, "timestamp on the manifest signature", "malformed")
 
 	// A list that did nothing is named, however little else is printed.
 	list := kit.NewRoot(t, "other").Revoke(t)
@@ -179,5 +206,7 @@ func TestChoosingAnOCMSignature(t *testing.T) {
 	csarfs(t, append(verify, "--signature=my own")...).exits(0)
 	csarfs(t, append(verify, "--signature=release")...).exits(1, "invalid")
 	csarfs(t, append(verify, "--signature=gone", "--require=none")...).exits(1, `no signature named "gone"`)
+	said := csarfs(t, append(verify, "--signature=gone")...).exits(1, `signature "my own" is untrusted`).stdout
+	kit.Equal(t, "it is called unsigned", strings.Contains(said, "not signed"), false)
 	csarfs(t, "verify", "--signature=x", kit.VNF().Save(t)).fails(2, "not an OCM archive")
 }
