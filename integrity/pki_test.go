@@ -91,6 +91,14 @@ func TestAnchors(t *testing.T) {
 	}
 	lower, bySHA1 := middle.Issue(t, "lower", kit.P256, kit.AsCA), byOpenSSL(t, root, "/CN=old", isCA+"-sha1")
 	belowSHA1 := byOpenSSL(t, bySHA1, "/CN=below", "")
+	// These use up the search, which must not then stop short at what is given.
+	lookAlikes := func(of *kit.Party, more ...*kit.Party) Policy {
+		var all []*kit.Party
+		for range 100 {
+			all = append(all, other.Issue(t, of.Certificate.Subject.CommonName, kit.P384, kit.AsCA, func(c *x509.Certificate) { c.SubjectKeyId = of.Certificate.SubjectKeyId }))
+		}
+		return trusting(append(all, more...)...)
+	}
 	alone, whole := signedBy(t, signer), signedBy(t, signer, middle)
 	runTrustCases(t, []trustCase{
 		{"an intermediate alone", trusting(middle), alone, ""},
@@ -113,6 +121,8 @@ func TestAnchors(t *testing.T) {
 		{"and a CA below it alone is given", revoked(trusting(lower)), signedBy(t, lower.Issue(t, "deep", kit.P256), middle), "revoked"},
 		{"the link between two that are given has expired", trusting(signer, root), signedBy(t, signer, oldMiddle), "expired"},
 		{"a root among many still counts", trusting(append(crowd, oldRoot, middle)...), alone, "expired"},
+		{"a root behind look-alikes", lookAlikes(root, oldRoot, middle), alone, "does not chain"},
+		{"a link behind look-alikes", lookAlikes(middle, signer, root), signedBy(t, signer, oldMiddle), "does not chain"},
 		{"set for servers", trusting(set(root, "-addtrust", "serverAuth")), whole, "trust settings"},
 		{"rejected", trusting(root, set(root, "-addreject", "emailProtection")), whole, "trust settings"},
 		{"rejected under another certificate", trusting(root, set(oldMiddle, "-addreject", "anyExtendedKeyUsage")), whole, "trust settings"},
@@ -338,6 +348,8 @@ func TestTimestamps(t *testing.T) {
 
 		{"not ASN.1", later, stamped(signer, junk), "malformed"},
 		{"cut short", later, stamped(signer, func(value string) string { return sound(value)[:100] }), "malformed"},
+		{"signed over SHA-1", later, stamped(signer, again(clock, "-cades", "-md", "sha1")), "weak"},
+		{"with two signers", later, stamped(signer, again(clock, "-cades", "-signer", twin.Cert, "-inkey", twin.Key)), "one signer"},
 		{"by one who may encrypt", later, stamped(signer, again(encrypting, "-cades")), "more than signing"},
 		{"by one whose usage is not critical", later, stamped(signer, again(lax, "-cades")), "not for timestamps alone"},
 		{"by one who may sign code too", later, stamped(signer, again(busy, "-cades")), "not for timestamps alone"},

@@ -35,6 +35,8 @@ func TestTrust(t *testing.T) {
 	deep, expired, old := middle.Issue(t, "deep", kit.P256), root.Issue(t, "expired", kit.P256, kit.Expired), version1(t, root, "old")
 	lookAlike := (*kit.Party)(nil).Issue(t, "Test Root", kit.P384, kit.AsCA)
 	unmarked := (*kit.Party)(nil).Issue(t, "Test Root", kit.P384, kit.AsCA, func(c *x509.Certificate) { c.SubjectKeyId = root.Certificate.SubjectKeyId })
+	plainRoot := byOpenSSL(t, nil, "/CN=plain", isCA)
+	namesake := version1(t, plainRoot, "plain")
 	weakRoot := (*kit.Party)(nil).Issue(t, "weak", kit.RSA1024, kit.AsCA)
 	sign := func(by *kit.Party, options ...string) string { return by.Sign(t, "text", options...) }
 	with := func(edit kit.Edit) string { return sign(root.Issue(t, "edited", kit.P256, edit)) }
@@ -64,6 +66,7 @@ func TestTrust(t *testing.T) {
 		{"intermediate missing", Policy{Trust: trust}, sign(deep), "does not chain"},
 		{"issued by a signer", Policy{Trust: trust}, sign(signer.Issue(t, "child", kit.P256), "-certfile", signer.Cert), "does not chain"},
 		{"issued by a pinned version 1 signer", Policy{Trust: pin(old)}, sign(version1(t, old, "child")), "not authorized to sign"},
+		{"issued by a version 1 signer named as its CA", Policy{Trust: pin(plainRoot)}, sign(version1(t, namesake, "child"), "-certfile", namesake.Cert), "not authorized to sign"},
 		{"expired", Policy{Trust: trust}, sign(expired), "expired on 2021-01-01"},
 		{"pinned and expired", Policy{Trust: pin(expired)}, sign(expired), "expired"},
 		{"too early", Policy{Trust: trust, At: in2020.AddDate(-1, 0, 0)}, sign(expired), "not valid until 2020-01-01"},

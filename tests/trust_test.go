@@ -128,6 +128,7 @@ func TestOneNamedSignerCannotAddAFile(t *testing.T) {
 	csarfs(t, detached(v.seal().Zip())...).exits(0, "OK, trusted")
 	csarfs(t, detached(added, "-signer", v.signer.Cert, "-inkey", v.signer.Key)...).exits(0, "OK, trusted")
 	csarfs(t, detached(kit.Wrap(t, added, v.signer).Zip())...).exits(0, "OK, trusted")
+	csarfs(t, detached(kit.Wrap(t, added, v.signer).With("beside.sh", "x").Zip())...).exits(1, "beside.sh")
 
 	// Nor can it change one that the manifest lists with a signature and no digest.
 	listed := kit.VNF().With("own", "x").Digested()

@@ -3,13 +3,32 @@ package cms
 import (
 	"bytes"
 	"crypto"
+	"math/big"
 	"testing"
+	"time"
+
+	"github.com/smallstep/pkcs7"
 
 	kit "github.com/csarfs/csarfs/internal/testkit"
 
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/pki"
 )
+
+func TestTimestampsThatNoAuthorityShouldMake(t *testing.T) {
+	clock := kit.NewRoot(t, "root").Issue(t, "clock", kit.P256, kit.AsClock)
+	check := func(version int, digest []byte) error {
+		info := tstInfo{Version: version, Policy: oid{1, 2, 3}, Serial: big.NewInt(1), Time: time.Now().UTC()}
+		info.Imprint.Hash.Algorithm, info.Imprint.Digest = pkcs7.OIDDigestAlgorithmSHA256, digest
+		token := clock.Sign(t, string(marshal(info, "")), "-cades", "-nodetach", "-outform", "DER", "-econtent_type", "id-smime-ct-TSTInfo")
+		_, err := Timestamp([]byte(token), func(crypto.Hash) []byte { return digest })(pki.NewIndex())
+		return err
+	}
+	digest := pki.Sum(crypto.SHA256, nil)
+	kit.Check(t, check(1, digest))
+	kit.Fails(t, check(2, digest), "version")
+	kit.Fails(t, check(1, nil), "dates something else")
+}
 
 // FuzzTimestamp expects a token that passes to say what the authority said, and no other time.
 func FuzzTimestamp(f *testing.F) {

@@ -139,6 +139,11 @@ func TestWhatAKeyMaySign(t *testing.T) {
 	revokeName := func(by *owner) string { return by.about(a, "Alice", packet.SigTypeCertificationRevocation, 5) }
 	primary := func(s *packet.Signature) { s.IsPrimaryId = new(true) }
 	brief := func(s *packet.Signature) { s.SigLifetimeSecs = new(uint32(60)) }
+	block, err := armor.Decode(strings.NewReader(a.byMain))
+	kit.Check(t, err)
+	once, err := io.ReadAll(block.Body)
+	kit.Check(t, err)
+	twice := inArmor(t, openpgp.SignatureType, string(once)+string(once))
 	direct := draft(a.main, packet.SigTypeDirectSignature, 2, lasting(3))
 	kit.Check(t, direct.SignDirectKeyBinding(&a.main.PublicKey, a.main, nil))
 	for name, c := range map[string]struct{ keys, signature, want string }{
@@ -169,6 +174,7 @@ func TestWhatAKeyMaySign(t *testing.T) {
 		"a self-signature expired":   {a.key + a.user("Alice", 0, brief), a.byMain, "key has expired"},
 		"a direct signature ends it": {a.key + a.bytes(direct) + alice, a.byMain, "key has expired"},
 		"the signature expired":      {a.whole, a.sign(a.main, brief), "signature has expired"},
+		"two signatures":             {a.whole, twice, "not one"},
 		"a certification as one":     {a.whole, a.sign(a.main, func(s *packet.Signature) { s.SigType = packet.SigTypePositiveCert }), "not one"},
 	} {
 		if got := outcome(c.keys, c.signature); !strings.Contains(got, c.want) {
