@@ -129,6 +129,7 @@ func TestOneNamedSignerCannotAddAFile(t *testing.T) {
 	csarfs(t, detached(added, "-signer", v.signer.Cert, "-inkey", v.signer.Key)...).exits(0, "OK, trusted")
 	csarfs(t, detached(kit.Wrap(t, added, v.signer).Zip())...).exits(0, "OK, trusted")
 	csarfs(t, detached(kit.Wrap(t, added, v.signer).With("beside.sh", "x").Zip())...).exits(1, "beside.sh")
+	csarfs(t, detached(kit.Files{"p.csar": added, "p.cms": v.signer.Sign(t, added) + "echo added\n"}.Zip())...).exits(1, "more than a signature")
 
 	// Nor can it change one that the manifest lists with a signature and no digest.
 	listed := kit.VNF().With("own", "x").Digested()
