@@ -55,6 +55,9 @@ func (f *file) open(r request, out *fuse.OpenOut) fuse.Status {
 		}
 		return fuse.EIO
 	}
+	if r.options.Opened != nil {
+		r.options.Opened(f.Path())
+	}
 	if !f.spoiled.Load() {
 		out.OpenFlags |= fuse.FOPEN_KEEP_CACHE
 	}

@@ -117,7 +117,7 @@ func (f *fileSystem) Init(server *fuse.Server) { f.server = server }
 func (f *fileSystem) describe(n *node, out *fuse.Attr) time.Duration {
 	s := n.Value.stat()
 	// Some tools take 1 for "unknown", which spares counting a folder's folders.
-	*out = fuse.Attr{Ino: n.Value.id, Mode: s.kind | uint32(s.mode), Size: uint64(s.size), Nlink: 1, Owner: f.owner}
+	*out = fuse.Attr{Ino: n.Value.id, Mode: s.kind | uint32(f.options.modeOf(s)), Size: uint64(s.size), Nlink: 1, Owner: f.owner}
 	out.Blocks = (out.Size + 511) / 512
 	if s.private {
 		out.Owner = f.mounter

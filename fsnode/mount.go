@@ -16,6 +16,7 @@ import (
 
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/umount"
 )
 
 // Options say how to show a package. A mount is always ro, nosuid and nodev.
@@ -32,16 +33,27 @@ type Options struct {
 	NoExec bool
 	// FileMode, if not 0, replaces the permissions of the package's files.
 	FileMode fs.FileMode
+	// DirMode, if not 0, replaces the permissions of directories.
+	DirMode fs.FileMode
+	// OwnerWrite adds the owner's write permission to the modes shown, for an overlay to inherit.
+	OwnerWrite bool
+	// NoSymFollow has the kernel follow no symlink in the mount. It needs root.
+	NoSymFollow bool
+	// MakeMountPoint makes the directory if it is missing, and then removes it with the mount.
+	MakeMountPoint bool
 	// UID and GID, if set, own the files in place of the mounting user.
 	UID, GID *uint32
 	// Log, if set, gets a line for each refusal.
 	Log func(line string)
+	// Opened, if set, gets the path of a package's file each time that it is opened.
+	Opened func(path string)
 }
 
 // A Server serves one mount.
 type Server struct {
 	fs     *fileSystem
 	dir    string
+	made   *madeDir // nil if the mount point was there before
 	device device
 	done   chan struct{}
 }
@@ -60,6 +72,24 @@ func Mount(pkg *integrity.Package, dir string, options Options) (*Server, error)
 	if _, err := pkg.Stat(reservedName); err == nil {
 		return nil, fault.Unreadable.Errorf("ask the package's maker to rename it", "a member named %s cannot be mounted", reservedName)
 	}
+	if !options.MakeMountPoint || !errors.Is(CheckMountPoint(dir), fs.ErrNotExist) {
+		return serve(pkg, dir, options, nil)
+	}
+	made, err := makeMountPoint(dir)
+	if err != nil {
+		return nil, err
+	}
+	s, err := serve(pkg, dir, options, made)
+	if err != nil {
+		made.remove()
+		return nil, err
+	}
+	made.lock()
+	go made.removeWhenVacated(s.device)
+	return s, nil
+}
+
+func serve(pkg *integrity.Package, dir string, options Options, made *madeDir) (*Server, error) {
 	dir, err := mountPoint(dir)
 	if err == nil {
 		err = obstacle(dir, options)
@@ -67,7 +97,7 @@ func Mount(pkg *integrity.Package, dir string, options Options) (*Server, error)
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{fs: newFileSystem(pkg, options), dir: dir, done: make(chan struct{})}
+	s := &Server{fs: newFileSystem(pkg, options), dir: dir, made: made, done: make(chan struct{})}
 	server, err := fuse.NewServer(s.fs, dir, fuseOptions(options))
 	if err != nil {
 		return nil, cannotMount(dir, hintContainer, err)
@@ -75,13 +105,14 @@ func Mount(pkg *integrity.Package, dir string, options Options) (*Server, error)
 	keepDeviceFromChildren()
 	go func() {
 		server.Serve()
+		made.remove()
 		close(s.done)
 	}()
 	if err = server.WaitMount(); err == nil {
 		s.device, err = mountedAt(dir)
 	}
 	if err != nil {
-		return nil, errors.Join(cannotMount(dir, hintContainer, err), detach(dir, true))
+		return nil, errors.Join(cannotMount(dir, hintContainer, err), umount.Dir(dir, true))
 	}
 	return s, nil
 }
@@ -98,6 +129,9 @@ func fuseOptions(options Options) *fuse.MountOptions {
 	}
 	if options.NoExec {
 		o.Options = append(o.Options, "noexec")
+	}
+	if options.NoSymFollow {
+		o.DirectMountFlags = noSymFollowFlags
 	}
 	return o
 }
@@ -124,8 +158,9 @@ func (s *Server) Refusals() int { return s.fs.refusals.count() }
 // Unmount takes the mount out of the tree, busy or not. Files that are open in
 // it can be read until the package is closed or the process ends.
 func (s *Server) Unmount() error {
+	defer s.made.remove()
 	if now, err := mountedAt(s.dir); err != nil || now != s.device {
 		return nil //nolint:nilerr // ours is gone already, and another's must be left alone
 	}
-	return detach(s.dir, true)
+	return umount.Dir(s.dir, true)
 }

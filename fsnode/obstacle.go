@@ -5,7 +5,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"os/exec"
 	"regexp"
 	"runtime"
 	"strings"
@@ -15,6 +14,7 @@ import (
 
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/text"
+	"github.com/csarfs/csarfs/internal/umount"
 )
 
 // mountPoint returns dir as mount tables will name it, if it can be mounted on.
@@ -26,6 +26,7 @@ func mountPoint(dir string) (string, error) {
 	if err == nil {
 		return "", fault.Unmountable.Errorf("run csarfs unmount "+text.ShellWord(dir)+" first", "%s: a package is already mounted there", dir)
 	}
+	awaitRemoval(dir)
 	var names []string
 	folder, err := os.OpenFile(dir, os.O_RDONLY|syscall.O_DIRECTORY, 0)
 	if err == nil {
@@ -34,7 +35,7 @@ func mountPoint(dir string) (string, error) {
 	}
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return "", fault.Unmountable.Errorf("make it first: mkdir -p "+text.ShellWord(dir), "%s: the mount point does not exist", dir)
+		return "", fault.Unmountable.Errorf("make it first: mkdir -p "+text.ShellWord(dir), "%s: the mount point: %w", dir, fs.ErrNotExist)
 	case len(names) > 0:
 		return "", fault.Unmountable.Errorf("mount on an empty directory", "%s: the mount point is not empty", dir)
 	case !errors.Is(err, io.EOF):
@@ -44,6 +45,7 @@ func mountPoint(dir string) (string, error) {
 }
 
 // CheckMountPoint returns the error that Mount would for this directory, without opening a package first.
+// For a missing directory, that is an fs.ErrNotExist.
 func CheckMountPoint(dir string) error {
 	_, err := mountPoint(dir)
 	return err
@@ -53,6 +55,10 @@ func CheckMountPoint(dir string) error {
 // fusermount3 have their own ways of saying so, and give no remedy.
 func obstacle(dir string, options Options) error {
 	const devicePath = "/dev/fuse"
+	if options.NoSymFollow && (runtime.GOOS != "linux" || os.Geteuid() != 0) {
+		return cannotMount(dir, "leave it out: a package's own symlinks are shown as plain files in any case",
+			errors.New("only root on Linux can ask for nosymfollow"))
+	}
 	if runtime.GOOS != "linux" {
 		return nil
 	}
@@ -66,7 +72,7 @@ func obstacle(dir string, options Options) error {
 	case os.Geteuid() == 0:
 		return nil
 	}
-	if _, err := fusermount(); err != nil {
+	if _, err := umount.Fusermount(); err != nil {
 		return cannotMount(dir, "install it: apt install fuse3, or dnf install fuse3", errors.New("fusermount3 is not installed"))
 	}
 	if err := unix.Access(dir, unix.W_OK); err != nil {
@@ -88,13 +94,4 @@ const hintContainer = "in a container, add --device /dev/fuse --cap-add SYS_ADMI
 
 func cannotMount(dir, hint string, cause error) error {
 	return fault.Unmountable.Errorf(hint, "%s: cannot mount: %s", dir, strings.TrimSpace(cause.Error()))
-}
-
-func fusermount() (path string, err error) {
-	for _, name := range []string{"fusermount3", "/bin/fusermount3", "fusermount"} {
-		if path, err = exec.LookPath(name); err == nil {
-			break
-		}
-	}
-	return path, err
 }

@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	lazyUnmount    = unix.MNT_DETACH
-	needsNoOpenDir = fuse.CAP_NO_OPENDIR_SUPPORT
+	noSymFollowFlags = unix.MS_NOSUID | unix.MS_NODEV | unix.MS_NOSYMFOLLOW
+	needsNoOpenDir   = fuse.CAP_NO_OPENDIR_SUPPORT
 )
 
 func isOurs(m *mountinfo.Info) bool { return m.FSType == "fuse."+fsName }

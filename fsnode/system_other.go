@@ -6,12 +6,11 @@ import (
 	"strings"
 
 	"github.com/moby/sys/mountinfo"
-	"golang.org/x/sys/unix"
 )
 
 const (
-	lazyUnmount    = unix.MNT_FORCE
-	needsNoOpenDir = 0
+	noSymFollowFlags = 0
+	needsNoOpenDir   = 0
 )
 
 func isOurs(m *mountinfo.Info) bool { return strings.Contains(m.FSType, "fuse") }

@@ -3,20 +3,18 @@ package fsnode
 import (
 	"errors"
 	"io/fs"
-	"os/exec"
 	"path/filepath"
-	"strings"
 	"syscall"
 
 	"github.com/moby/sys/mountinfo"
-	"golang.org/x/sys/unix"
 
 	"github.com/csarfs/csarfs/internal/fault"
-	"github.com/csarfs/csarfs/internal/text"
+	"github.com/csarfs/csarfs/internal/umount"
 )
 
 // Unmount removes a csarfs mount, even one whose process has died. If lazy is
-// set, it detaches one that is busy.
+// set, it detaches one that is busy. A mount point that was made for the mount
+// is gone when it returns.
 func Unmount(dir string, lazy bool) error {
 	resolved, err := resolve(dir)
 	if err == nil {
@@ -25,7 +23,11 @@ func Unmount(dir string, lazy bool) error {
 	if err != nil {
 		return fault.Unmountable.Errorf("findmnt -t fuse.csarfs lists the mounts", "%s: %w", dir, fault.Cause(err))
 	}
-	return detach(resolved, lazy)
+	if err := umount.Dir(resolved, lazy); err != nil {
+		return err
+	}
+	awaitRemoval(resolved)
+	return nil
 }
 
 // resolve follows links without asking the mount anything: a dead one fails every call.
@@ -55,25 +57,4 @@ func mountedAt(dir string) (device, error) {
 	}
 	top := mounts[len(mounts)-1]
 	return device{top.Major, top.Minor}, nil
-}
-
-func detach(dir string, lazy bool) error {
-	flags, arguments := 0, []string{"-u", "--", dir}
-	if lazy {
-		flags, arguments[0] = lazyUnmount, "-uz"
-	}
-	err := unix.Unmount(dir, flags)
-	if helper, absent := fusermount(); errors.Is(err, syscall.EPERM) && absent == nil {
-		var output []byte
-		if output, err = exec.Command(helper, arguments...).CombinedOutput(); err != nil {
-			err = errors.New(strings.TrimSpace(string(output)))
-		}
-	}
-	switch {
-	case err == nil:
-		return nil
-	case strings.Contains(err.Error(), "busy"):
-		return fault.Unmountable.Errorf("end what is using it (fuser -vm "+text.ShellWord(dir)+" shows what), or add --lazy", "%s: the mount is busy", dir)
-	}
-	return fault.Unmountable.Errorf("unmount it as the user who mounted it, or as root", "%s: cannot unmount: %w", dir, err)
 }

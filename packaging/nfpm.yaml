@@ -11,6 +11,9 @@ description: |
   signatures, or it returns an error.
 depends:
   - fuse3
+# For run --writable by users other than root.
+recommends:
+  - fuse-overlayfs
 contents:
   - src: bin/stage/bin/csarfs
     dst: /usr/bin/csarfs

@@ -30,7 +30,7 @@ func TestMistakes(t *testing.T) {
 		m.try(pkg, flag).fails(2)
 	}
 	csarfs(t, "mount", pkg).fails(2, "needs PACKAGE DIR")
-	csarfs(t, "mount", pkg, m.path("absent")).fails(4, "does not exist", "mkdir")
+	csarfs(t, "mount", pkg, m.path("absent/deeper")).fails(4, "does not exist", "mkdir")
 	csarfs(t, "mount", pkg, filepath.Dir(pkg)).fails(4, "not empty")
 	csarfs(t, "mount", pkg, pkg).fails(4, "not a directory")
 	csarfs(t, "unmount", m.dir).fails(4, "no package is mounted")

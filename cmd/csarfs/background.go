@@ -32,7 +32,7 @@ func startInBackground() error {
 	}
 	signals := make(chan os.Signal, 1)
 	signal.Notify(signals, stopSignals...)
-	child, err := startSelf(os.Args, fmt.Sprint(readyVariable, "=", childEnd.Fd()))
+	child, err := startSelf(os.Args, nil, fmt.Sprint(readyVariable, "=", childEnd.Fd()))
 	childEnd.Close()
 	if err != nil {
 		return err
@@ -44,12 +44,12 @@ func startInBackground() error {
 	return cmp.Or(wait(child), exitStatus(fault.Unmountable))
 }
 
-func startSelf(args []string, environment ...string) (*exec.Cmd, error) {
+func startSelf(args []string, attributes *syscall.SysProcAttr, environment ...string) (*exec.Cmd, error) {
 	self, err := os.Executable()
 	if err != nil {
 		return nil, cannotStart(err)
 	}
-	child := &exec.Cmd{Path: self, Args: args, Env: append(os.Environ(), environment...), Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr}
+	child := &exec.Cmd{Path: self, Args: args, Env: append(os.Environ(), environment...), Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr, SysProcAttr: attributes}
 	if err := child.Start(); err != nil {
 		return nil, cannotStart(err)
 	}

@@ -2,6 +2,8 @@ package main
 
 import (
 	"cmp"
+	"errors"
+	"io/fs"
 	"os"
 	"os/signal"
 	"syscall"
@@ -23,6 +25,7 @@ var stopSignals = func() []os.Signal {
 type mounter struct {
 	viewer
 	foreground bool
+	noFail     bool // only the mount helper acts on it
 }
 
 func newMountCommand() *cobra.Command {
@@ -33,7 +36,8 @@ func newMountCommand() *cobra.Command {
 		Long: `Mount shows a package at the empty directory DIR, and returns once that is
 readable. A file is checked when it is first opened. One that fails gives
 "Input/output error"; one that is below the requirement, "Permission denied".
-DIR/.verify/summary says why, and DIR/.meta/summary says what the package is.`,
+DIR/.verify/summary says why, and DIR/.meta/summary says what the package is.
+A missing DIR is made, and is removed again with the mount.`,
 		Example: `  csarfs mount --trust root.pem vendor.csar /mnt/vendor
   csarfs mount -o trust=root.pem,allow_other vendor.csar /mnt/vendor
   csarfs mount --require none --quarantine suspect.csar /mnt/audit`,
@@ -56,9 +60,10 @@ func (m *mounter) run(name, dir string) error {
 	if parent == nil && !m.foreground {
 		return startInBackground()
 	}
-	if err := fsnode.CheckMountPoint(dir); err != nil {
+	if err := fsnode.CheckMountPoint(dir); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
+	m.view.MakeMountPoint = true
 	mount, err := m.prepareView(name, parent != nil)
 	if err != nil {
 		return err

@@ -60,7 +60,7 @@ func runIn(v *viewer, name string, command []string) (err error) {
 	}
 	defer func() { err = cmp.Or(server.Unmount(), err) }()
 
-	child, err := startSelf(append([]string{"csarfs"}, command...), enterVariable+"="+dir, "CSARFS_ROOT="+dir, "PWD="+dir)
+	child, err := startSelf(append([]string{"csarfs"}, command...), nil, enterVariable+"="+dir, "CSARFS_ROOT="+dir, "PWD="+dir)
 	if err != nil {
 		return err
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/csarfs/csarfs/fsnode"
+	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/render"
 	"github.com/csarfs/csarfs/internal/text"
@@ -24,19 +25,15 @@ type viewer struct {
 	opener
 	view    fsnode.Options
 	logFile string
+	pkg     *integrity.Package // set by prepareView
 }
 
 func (v *viewer) addFlags(flags *pflag.FlagSet) {
 	v.opener.addFlags(flags)
 	flags.BoolVar(&v.view.Quarantine, "quarantine", false, "show refused files' raw bytes below .verify/quarantine")
 	flags.BoolVar(&v.view.HideReports, "hide-reports", false, "leave .verify and .meta out of the listing")
-	flags.Func("file-mode", "show files with this octal `MODE` (default 0444, or 0555 if executable)", func(value string) error {
-		mode, err := strconv.ParseUint(value, 8, 9)
-		if v.view.FileMode = fs.FileMode(mode); err != nil || mode == 0 {
-			return errors.New("write it in octal, from 1 to 777")
-		}
-		return nil
-	})
+	modeFlag(flags, &v.view.FileMode, "file-mode", "show files with this octal `MODE` (default 0444, or 0555 if executable)")
+	modeFlag(flags, &v.view.DirMode, "dir-mode", "show directories with this octal `MODE` (default 0555); 0755 gives copies that can be emptied")
 	flags.BoolVar(&v.view.AllowOther, "allow-other", false, "let other users read, except decrypted files and the quarantine")
 	for name, id := range map[string]**uint32{"uid": &v.view.UID, "gid": &v.view.GID} {
 		flags.Func(name, "show files as owned by this numeric `ID`", func(value string) error {
@@ -51,6 +48,16 @@ func (v *viewer) addFlags(flags *pflag.FlagSet) {
 	flags.BoolVarP(&v.quiet, "quiet", "q", false, "print no summary")
 }
 
+func modeFlag(flags *pflag.FlagSet, into *fs.FileMode, name, usage string) {
+	flags.Func(name, usage, func(value string) error {
+		mode, err := strconv.ParseUint(value, 8, 9)
+		if *into = fs.FileMode(mode); err != nil || mode == 0 {
+			return errors.New("write it in octal, from 1 to 777")
+		}
+		return nil
+	})
+}
+
 // prepareView does the slow part of mounting, which a signal may simply end. The
 // function that it returns mounts, and prints a summary.
 func (v *viewer) prepareView(name string, background bool) (func(dir string, out *os.File) (*fsnode.Server, error), error) {
@@ -58,6 +65,7 @@ func (v *viewer) prepareView(name string, background bool) (func(dir string, out
 	if err != nil {
 		return nil, err
 	}
+	v.pkg = pkg
 	if v.quiet {
 		v.warnOfTrust(pkg)
 	}
