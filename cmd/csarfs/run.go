@@ -3,27 +3,43 @@ package main
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"os"
-	"os/exec"
 	"os/signal"
-	"path/filepath"
 	"syscall"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/sys/unix"
 
 	"github.com/csarfs/csarfs/internal/fault"
-	"github.com/csarfs/csarfs/internal/text"
+	"github.com/csarfs/csarfs/internal/layer"
+	"github.com/csarfs/csarfs/internal/process"
+	"github.com/csarfs/csarfs/internal/scratch"
 )
 
+// A run is two processes besides its command. The one that the user started is part of
+// the shell's job, and stops with the command at Ctrl-Z. The other serves the mount from a
+// session of its own (see serve.go). If either is killed, the other clears up.
+type runner struct {
+	viewer
+	writable bool
+	command  []string
+	folder   scratch.Folder
+}
+
 func newRunCommand() *cobra.Command {
-	var v viewer
+	var r runner
 	command := &cobra.Command{
 		Use:   "run [flags] PACKAGE -- COMMAND...",
 		Short: "Run a command inside a package, mounted for just that long",
 		Long: `Run mounts a package in a private place, runs COMMAND there with CSARFS_ROOT set
 to it, and unmounts. It exits with COMMAND's status, or with 1 if COMMAND
-succeeded though a read was refused.`,
+succeeded though a read was refused.
+
+With --writable, COMMAND may change, add and remove files. The changes are
+thrown away afterwards, and never reach the package.`,
 		Example: `  csarfs run --trust root.pem vendor.csar -- ./Scripts/install.sh
+  csarfs run --trust root.pem --writable vendor.csar -- ./Scripts/install.sh
   csarfs run --trust root.pem --hide-reports vendor.csar -- grep -r port .`,
 		Args: func(command *cobra.Command, args []string) error {
 			if command.ArgsLenAtDash() != 1 || len(args) < 2 {
@@ -31,78 +47,130 @@ succeeded though a read was refused.`,
 			}
 			return nil
 		},
-		RunE: func(_ *cobra.Command, args []string) error { return runIn(&v, args[0], args[1:]) },
+		RunE: func(_ *cobra.Command, args []string) error {
+			r.command = args[1:]
+			if job := inheritedLine(); job != nil {
+				r.folder = scratch.Folder(os.Getenv(folderVariable))
+				return r.serve(args[0], job)
+			}
+			return r.run()
+		},
 	}
-	v.addFlags(command.Flags())
+	r.addFlags(command.Flags())
+	command.Flags().BoolVar(&r.writable, "writable", false, "let the command change files, in a layer that is thrown away")
 	return command
 }
 
-func runIn(v *viewer, name string, command []string) (err error) {
-	mount, err := v.prepareView(name, false)
-	if err != nil {
+func (r *runner) layer() layer.Layer {
+	return layer.Layer{Lower: r.folder.Package(), Reports: []string{".verify", ".meta"}, HideReports: r.view.HideReports, AllowOther: r.view.AllowOther}
+}
+
+// root is the directory in which the command runs.
+func (r *runner) root() string {
+	if r.writable {
+		return r.layer().Dir()
+	}
+	return r.folder.Package()
+}
+
+// rootSetting tells the command where it is, and also marks its processes as this run's.
+func (r *runner) rootSetting() string { return "CSARFS_ROOT=" + r.root() }
+
+// run is the part of the process that the user started.
+func (r *runner) run() (err error) {
+	if r.folder, err = scratch.Choose(); err != nil {
 		return err
 	}
 	signals := make(chan os.Signal, 8)
 	signal.Notify(signals, append(stopSignals, syscall.SIGQUIT, syscall.SIGUSR1, syscall.SIGUSR2)...)
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // ignoring it would pass to the command
 
-	dir, err := os.MkdirTemp("", "csarfs-")
-	if err == nil {
-		defer os.Remove(dir)
-		dir, err = filepath.Abs(dir)
-	}
-	if err != nil {
-		return fault.Unmountable.Errorf("set TMPDIR to a folder that can be written", "cannot make a mount point: %w", err)
-	}
-	server, err := mount(dir, os.Stderr)
+	server, err := startServer(r.folder)
 	if err != nil {
 		return err
 	}
-	defer func() { err = cmp.Or(server.Unmount(), err) }()
+	defer func() {
+		server.line.Close()
+		<-server.ended
+		err = cmp.Or(r.folder.Clear(), err) // there is something left only if the server could not clear it
+	}()
+	select {
+	case <-server.ready:
+	case <-server.ended:
+		return server.outcome()
+	case s := <-signals:
+		return killedBy(s)
+	}
 
-	child, err := startSelf(append([]string{"csarfs"}, command...), nil, enterVariable+"="+dir, "CSARFS_ROOT="+dir, "PWD="+dir)
+	child, err := startSelf(append([]string{"csarfs"}, r.command...), process.DiesWithParent(), enterVariable+"="+r.root(), r.rootSetting(), "PWD="+r.root())
 	if err != nil {
 		return err
 	}
 	go forward(signals, child)
-	if status := wait(child); status != 0 || server.Refusals() == 0 {
-		return status
+	finished := make(chan exitStatus, 1)
+	go func() { finished <- wait(child) }()
+	select {
+	case status := <-finished:
+		server.line.send(byte(status))
+		<-server.ended
+		if status != 0 && !server.wasKilled() {
+			return status
+		}
+	case <-server.ended:
+		_ = child.Process.Kill()     // it may have ended
+		session, _ := unix.Getsid(0) // this cannot fail for oneself
+		process.KillAll(session, r.rootSetting())
+		if server.status == 0 {
+			return errServerLost
+		}
 	}
-	return fault.Failed.Errorf("csarfs verify, with the same flags for trust, gives each problem's remedy",
-		"%s: the command succeeded, but met %s", name, text.Count(server.Refusals(), "refusal"))
+	return server.outcome()
 }
 
-// While Go starts a child, part of the runtime stands still until the exec. If
-// that needed the mount, which this process serves, the two would wait for each
-// other. So the child is csarfs again, and enters the directory in this variable itself.
-const enterVariable = "_CSARFS_ENTER"
+var errServerLost = fault.Unmountable.Errorf("the command's work may be incomplete: run it again", "the process that served the mount was killed")
 
-// enterAndExec returns only if it fails, with the status that a shell would give.
-func enterAndExec(dir string, command []string) int {
-	const cannotRun, notFound = 126, 127
-	path, hint := command[0], "if it is a script that is not marked executable, run it as sh SCRIPT, or add --file-mode 0555"
-	err := errors.Join(os.Unsetenv(enterVariable), os.Chdir(dir))
-	if err == nil {
-		path, err = exec.LookPath(command[0])
+// folderVariable gives the serving process the path of the run's folder.
+const folderVariable = "_CSARFS_RUN_FOLDER"
+
+// A runServer is the serving process, as the one that started it sees it.
+type runServer struct {
+	line         *line
+	ready, ended chan struct{}
+	status       exitStatus // once it has ended
+}
+
+func startServer(folder scratch.Folder) (*runServer, error) {
+	ours, theirs, err := newLine()
+	if err != nil {
+		return nil, cannotStart(err)
 	}
-	if err == nil {
-		err = syscall.Exec(path, command, os.Environ())
+	defer theirs.Close()
+	child, err := startSelf(os.Args, nil, fmt.Sprint(lineVariable, "=", theirs.Fd()), folderVariable+"="+string(folder))
+	if err != nil {
+		return nil, err
 	}
-	if errors.Is(err, syscall.ENOEXEC) { // as a shell treats a script with no #! line
-		err = syscall.Exec("/bin/sh", append([]string{"sh", path}, command[1:]...), os.Environ())
+	s := &runServer{line: ours, ready: make(chan struct{}), ended: make(chan struct{})}
+	go func() {
+		if _, ok := ours.receive(); ok {
+			close(s.ready)
+		}
+	}()
+	go func() {
+		s.status = wait(child)
+		close(s.ended)
+	}()
+	return s, nil
+}
+
+// wasKilled leaves out the signals that a terminal sends while the package is being opened.
+func (s *runServer) wasKilled() bool {
+	return s.status > killedBy(syscall.SIGQUIT) && s.status != killedBy(syscall.SIGTERM)
+}
+
+// outcome is the server's status. Unless it was killed, it has said what went wrong.
+func (s *runServer) outcome() error {
+	if s.wasKilled() {
+		return errServerLost
 	}
-	status := cannotRun
-	switch {
-	case errors.Is(err, exec.ErrNotFound), errors.Is(err, os.ErrNotExist):
-		status, hint = notFound, "the command starts in the package's root: give one of its files as ./PATH, and one of your own by its full path"
-	case errors.Is(err, syscall.EACCES) && path != "":
-		hint = "if the file is below the requirement, as csarfs verify will say, add --allow " + text.ShellWord(filepath.Clean(path))
-	case errors.Is(err, syscall.EIO):
-		hint = "the file failed its check; csarfs verify says how"
-	}
-	if lookup, ok := errors.AsType[*exec.Error](err); ok {
-		err = fault.Cause(lookup.Err)
-	}
-	report(fault.Usage.Errorf(hint, "%s: %w", command[0], err))
-	return status
+	return s.status
 }

@@ -1,0 +1,116 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/process"
+	"github.com/csarfs/csarfs/internal/render"
+	"github.com/csarfs/csarfs/internal/script"
+)
+
+// openedFiles holds the first paths that a command opened. They have passed their
+// checks, so reading them again is quick and adds no refusal.
+type openedFiles struct {
+	mu    sync.Mutex
+	paths map[string]bool
+}
+
+func (o *openedFiles) add(path string) {
+	const most = 1000
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.paths == nil {
+		o.paths = map[string]bool{}
+	}
+	if len(o.paths) < most {
+		o.paths[path] = true
+	}
+}
+
+func (o *openedFiles) list() []string {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return slices.Sorted(maps.Keys(o.paths))
+}
+
+// advise prints what may have gone wrong. It changes no exit status.
+func advise(cause error) {
+	fmt.Fprint(os.Stderr, render.Error(fmt.Errorf("warning: %w", cause), styleOf(os.Stderr)))
+}
+
+// namedScript returns the file that the command line runs, or "" if that is not known to be readable.
+func (r *runner) namedScript(opened []string) string {
+	name := r.command[0]
+	if script.IsShell(name) {
+		first := slices.IndexFunc(r.command[1:], func(word string) bool { return !strings.HasPrefix(word, "-") })
+		if first < 0 {
+			return ""
+		}
+		name = r.command[1+first]
+	} else if !strings.Contains(name, "/") {
+		return ""
+	}
+	if name = filepath.Clean(name); filepath.IsAbs(name) || slices.Contains(opened, name) {
+		return name
+	}
+	return ""
+}
+
+// explainScripts looks at the script on the command line, and after a failure also at
+// those that it may have called. Scripts that a program such as grep opened are left alone.
+func (r *runner) explainScripts(status exitStatus, opened []string) {
+	const mostAdvice = 3
+	named := r.namedScript(opened)
+	first := script.Read(r.root(), named)
+	if status == 0 && r.quiet || !first.IsScript() && !script.IsShell(r.command[0]) {
+		return
+	}
+	if status == notFound && named == filepath.Clean(r.command[0]) && first.CannotStart() {
+		return // enterAndExec has said why
+	}
+	var advice []error
+	consider := func(s script.Script) {
+		var interpreter, sudo error
+		if status == notFound || status == cannotRun {
+			interpreter = s.Interpreter()
+		}
+		if !r.view.AllowOther {
+			sudo = s.Sudo()
+		}
+		if cause := cmp.Or(interpreter, s.LineEnds(), sudo); cause != nil {
+			advice = append(advice, cause)
+		}
+	}
+	consider(first)
+	for _, name := range opened {
+		if status != 0 && name != named && len(advice) < mostAdvice {
+			consider(script.Read(r.root(), name))
+		}
+	}
+	for _, cause := range advice {
+		advise(cause)
+	}
+}
+
+// explainLeftovers names the processes that are about to lose the mount.
+func (r *runner) explainLeftovers() {
+	const mostNames = 5
+	left := process.Using(r.root(), r.rootSetting())
+	if len(left) == 0 {
+		return
+	}
+	names := strings.TrimSuffix(strings.TrimPrefix(fmt.Sprint(left[:min(len(left), mostNames)]), "["), "]")
+	if len(left) > mostNames {
+		names += fmt.Sprintf(" and %d more", len(left)-mostNames)
+	}
+	advise(fault.Usage.Errorf("have the script wait for what it starts, or use csarfs mount, which stays until you unmount it",
+		"the command has ended, and the mount is being taken from under %s", names))
+}

@@ -1,0 +1,105 @@
+package main
+
+import (
+	"cmp"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/csarfs/csarfs/fsnode"
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/layer"
+	"github.com/csarfs/csarfs/internal/process"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+// serve is the part of a run's second process. It keeps the package mounted until it
+// gets the command's status, or until the first process is gone.
+func (r *runner) serve(name string, job *line) (err error) {
+	finished := make(chan exitStatus, 1)
+	go func() {
+		if status, ok := job.receive(); ok {
+			finished <- exitStatus(status)
+			return
+		}
+		close(finished)
+		_ = syscall.Kill(os.Getpid(), syscall.SIGTERM) // this ends the slow part, and nothing after it
+	}()
+	var opened openedFiles
+	r.view.Opened, r.view.OwnerWrite = opened.add, r.writable
+	mount, err := r.prepareRun(name)
+	if err != nil {
+		return err
+	}
+
+	// The terminal was needed for a passphrase. From here on, the command may need the
+	// mount to handle a signal, so none that is meant for the job may stop or end this process.
+	signal.Notify(make(chan os.Signal, 1), append(stopSignals, syscall.SIGQUIT, syscall.SIGPIPE)...)
+	session, _ := unix.Getsid(0) // this cannot fail for oneself
+	if _, err := unix.Setsid(); err != nil {
+		return cannotStart(err)
+	}
+	r.folder.ClearAbandoned()
+	lock, err := r.folder.Make(r.view.AllowOther)
+	if err != nil {
+		return err
+	}
+	defer lock.Close()
+	stopLayer := func() {}
+	defer func() {
+		err = cmp.Or(r.folder.Clear(), err)
+		stopLayer()
+	}()
+	server, err := mount(r.folder.Package(), os.Stderr)
+	if err != nil {
+		return err
+	}
+	if r.writable {
+		stop, err := r.layer().Mount()
+		if err != nil {
+			return err
+		}
+		stopLayer = stop
+	}
+	job.send(0)
+
+	status, ok := <-finished
+	if !ok {
+		process.KillAll(session, r.rootSetting())
+		return nil
+	}
+	refusals := server.Refusals()
+	r.explainScripts(status, opened.list())
+	r.explainLeftovers()
+	if status != 0 || refusals == 0 {
+		return nil
+	}
+	return fault.Failed.Errorf("csarfs verify, with the same flags for trust, gives each problem's remedy",
+		"%s: the command succeeded, but met %s", name, text.Count(refusals, "refusal"))
+}
+
+// prepareRun is prepareView, with the checks that a writable layer needs.
+func (r *runner) prepareRun(name string) (func(dir string, out *os.File) (*fsnode.Server, error), error) {
+	if !r.writable {
+		return r.prepareView(name, false)
+	}
+	switch {
+	case r.view.AllowOther && (r.keyFile != "" || r.view.Quarantine):
+		return nil, fault.Usage.Errorf("leave out one of them",
+			"--writable with --allow-other cannot go with --key or --quarantine: one chmod would show private files to every user")
+	case os.Geteuid() != 0 && (r.view.UID != nil || r.view.GID != nil):
+		return nil, fault.Usage.Errorf("leave out --uid and --gid", "only root can use --writable on files that are shown as another's")
+	}
+	if err := r.layer().Check(); err != nil {
+		return nil, err
+	}
+	mount, err := r.prepareView(name, false)
+	if err != nil {
+		return nil, err
+	}
+	r.pkg.Walk(func(path string, _ *integrity.File) { err = cmp.Or(err, layer.CheckName(path)) })
+	return mount, err
+}

@@ -1,0 +1,83 @@
+package layer
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os/exec"
+	"path"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/moby/sys/mountinfo"
+
+	"github.com/csarfs/csarfs/internal/process"
+)
+
+const program = "fuse-overlayfs"
+
+func (l Layer) checkFUSE() error {
+	if _, err := exec.LookPath(program); err != nil {
+		return cannotMount("install it (apt install fuse-overlayfs, or dnf install fuse-overlayfs), or run as root", errors.New(program+" is not installed"))
+	}
+	// It makes the upper directory's path absolute, and then splits it at colons.
+	if strings.Contains(l.Lower, ":") {
+		return cannotMount("set TMPDIR to a folder with no colon in its path", errors.New(program+" cannot use a path with a colon"))
+	}
+	return nil
+}
+
+// CheckName refuses a path that the overlay would obey and not show. To fuse-overlayfs,
+// .wh.NAME means that NAME is deleted, so an unsigned file could hide a signed one.
+// The kernel's marks are devices and attributes, which no package can have.
+func CheckName(name string) error {
+	if usesKernel() || !strings.HasPrefix(path.Base(name), ".wh.") {
+		return nil
+	}
+	return cannotMount("run as root or without --writable; if the file is not signed, do not trust this copy of the package",
+		fmt.Errorf("%s would take the package's %s for an order to hide files", program, name))
+}
+
+func (l Layer) mountFUSE() (stop func(), err error) {
+	if err := l.makeUpper(); err != nil {
+		return nil, cannotMount(hintTMPDIR, err)
+	}
+	// Paths are relative, since a comma in TMPDIR would split the options.
+	options := fmt.Sprintf("lowerdir=%s,upperdir=%s,workdir=%s,nosuid,nodev,fsync=0", filepath.Base(l.Lower), upperDir, workDir)
+	// Otherwise it opens each file that is listed, which would check it and count any refusal.
+	options += ",fast_ino=1"
+	if l.HideReports { // they are read through the overlay then, which must not keep their sizes
+		options += ",timeout=0,writeback=0"
+	}
+	if l.AllowOther {
+		options += ",allow_other"
+	}
+	var said bytes.Buffer
+	daemon := exec.Command(program, "-f", "-o", options, mergedDir)
+	daemon.Dir, daemon.Stderr, daemon.SysProcAttr = filepath.Dir(l.Lower), &said, process.DiesWithParent()
+	if err := daemon.Start(); err != nil {
+		return nil, cannotMount("install it again, or run as root", err)
+	}
+	ended := make(chan struct{})
+	go func() {
+		_ = daemon.Wait() // it is killed in the end
+		close(ended)
+	}()
+	for !l.isMounted() {
+		select {
+		case <-ended:
+			return nil, cannotMount(hintTMPDIR, fmt.Errorf("%s ended with %s: %s", program, daemon.ProcessState, strings.Join(strings.Fields(said.String()), " ")))
+		case <-time.After(2 * time.Millisecond):
+		}
+	}
+	return func() {
+		_ = daemon.Process.Kill() // it would stay for as long as a file is open
+		<-ended
+	}, nil
+}
+
+func (l Layer) isMounted() bool {
+	mounts, _ := mountinfo.GetMounts(mountinfo.SingleEntryFilter(l.Dir()))
+	return len(mounts) > 0
+}

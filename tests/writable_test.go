@@ -1,0 +1,176 @@
+//go:build linux
+
+package tests
+
+import (
+	"archive/zip"
+	"strings"
+	"testing"
+
+	kit "github.com/csarfs/csarfs/internal/testkit"
+)
+
+// forBothUsers runs a test as root, who gets the kernel's overlay, and as a user who gets fuse-overlayfs.
+// In a script, `run ARGUMENTS` is csarfs run as that user, and `clean` checks that nothing of a run is left.
+func forBothUsers(t *testing.T, test func(t *testing.T, as func(kit.Files, string, ...string) outcome)) {
+	for name, id := range map[string]string{"root": "0", "user": "65534"} {
+		t.Run(name, func(t *testing.T) {
+			test(t, func(files kit.Files, script string, arguments ...string) outcome {
+				t.Helper()
+				return asUser(t, id, files, script, arguments...)
+			})
+		})
+	}
+}
+
+func asUser(t *testing.T, id string, files kit.Files, script string, arguments ...string) outcome {
+	t.Helper()
+	kit.Need(t, "fuse-overlayfs", "pgrep")
+	return elsewhere(t, files, `user=`+id+`; mkdir -m 1777 tmp; export TMPDIR=$PWD/tmp HERE=$PWD; chmod a+r *
+		run() { as $user csarfs run -q "$@"; }
+		status() { local got=0; "${@:2}" || got=$?; test $got = $1 || { echo "status $got from $*"; exit 1; }; }
+		left() { ls -A "$TMPDIR" | grep . || grep -F csarfs-run /proc/mounts || pgrep -lr R,S,D,T 'csar|fuse|tail'; }
+		clean() { not left; }
+		eventually() { for i in $(seq 3000); do "$@" >/dev/null && return; sleep 0.02; done; echo "never: $*"; "$@"; }
+		`+script, arguments...)
+}
+
+const installer = `#!/bin/sh
+set -e
+cd "$(dirname "$0")"
+test -w . && test -w conf/app.ini
+echo started >>install.log
+chmod +x helper; ./helper
+sed -i s/HOST/example.org/ conf/app.ini
+rm old; mkdir -p new/deep; mv conf new/deep; ln -s new/deep/conf conf; ln helper again
+rm -r ../Definitions; mkdir ../Definitions; test -z "$(ls ../Definitions)"
+chmod -R u+w ..; touch ../top
+cat install.log conf/app.ini; test ! -e old
+mkdir -p locked/in; chmod 0 locked/in locked
+`
+
+func TestAWritableRun(t *testing.T) {
+	v := newVendor(t)
+	files := kit.Files{"root.pem": kit.Read(t, v.root.Cert),
+		"p.csar": v.seal("s/setup.sh", installer, "s/helper", "#!/bin/sh\necho helped", "s/conf/app.ini", "host=HOST\n", "s/old", "x").Zip()}
+	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
+		for _, scene := range []string{
+			`:`,
+			`TMPDIR="$PWD/a,b c\\d"; test $user != 0 || TMPDIR=$TMPDIR:e; mkdir -m 1777 "$TMPDIR"`,
+			`mkdir o o/l o/u o/w; mount -t overlay o -o lowerdir=o/l,upperdir=o/u,workdir=o/w tmp; chmod 1777 tmp`,
+			`mount -t tmpfs -o noexec t tmp; ln -s tmp link; TMPDIR=$PWD/link/; umask 077`,
+		} {
+			as(files, scene+`
+				before=$(sha256sum p.csar)
+				run --writable --trust root.pem p.csar -- ./s/setup.sh; clean
+				run --writable --trust root.pem p.csar -- sh -c 'cat s/conf/app.ini; stat -c %a . s s/old s/setup.sh; test "$CSARFS_ROOT" = "$(pwd -P)"'
+				test "$before" = "$(sha256sum p.csar)"`).exits(0, "helped\nstarted\nhost=example.org\nhost=HOST\n755\n755\n644\n755\n")
+		}
+	})
+}
+
+func TestARefusedFileStaysRefusedUnderALayer(t *testing.T) {
+	v := newVendor(t)
+	files := kit.Files{"root.pem": kit.Read(t, v.root.Cert),
+		"p.csar": v.seal("d/bad", "good", "d/emptied", "good").With("d/bad", "evil", "d/emptied", "", "d/added", "evil").Zip()}
+	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
+		got := as(files, `
+			for name in bad emptied added; do
+				status 1 run --writable --trust root.pem p.csar -- sh -c '
+					for change in cat "chmod +x" touch "sed -i s/x/y/" "truncate -s 2" "tee -a"; do $change $1 </dev/null && echo "WORKED $change"; done
+					for copy in mv ln cp; do $copy $1 other && echo "WORKED $copy"; done
+					mv d e; grep -rh evil . "$CSARFS_ROOT/../changes"; true' sh d/$name
+			done; clean`).exits(0, "refused open of d/bad", "refused open of d/emptied", "refused open of d/added", "the command succeeded, but met")
+		kit.Equal(t, "what got through", got.stdout, "")
+	})
+}
+
+func TestReportsThroughALayer(t *testing.T) {
+	v := newVendor(t)
+	files := kit.Files{"root.pem": kit.Read(t, v.root.Cert), "p.csar": v.seal("bad", "good").With("bad", "evil").Zip()}
+	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
+		for flag, listed := range map[string]string{"--hide-reports=false": "2", "--hide-reports": "0"} {
+			got := as(files, `status 1 run --writable $1 --trust root.pem p.csar -- sh -c '
+				ls -A | grep -c "^\.[vm]"; stat .verify/status >/dev/null; cat .verify/status .verify/status; grep -c . .verify/refusals
+				cat bad; grep -c bad .verify/refusals; cat bad; grep -c bad .verify/refusals; chmod -R u+w .; cmp .meta/entry "$1" && echo same' sh "$2"`, flag, kit.Entry)
+			kit.Equal(t, flag, got.exits(0).stdout, listed+"\nfailed\nfailed\n0\n1\n2\nsame\n")
+		}
+	})
+}
+
+func TestNoNameHidesASignedFile(t *testing.T) {
+	v := newVendor(t)
+	for _, name := range []string{"Scripts/.wh.install.sh", "Scripts/.wh..wh..opq", ".wh.Scripts/\u202e"} {
+		files := kit.Files{"root.pem": kit.Read(t, v.root.Cert), "p.csar": v.seal().With(name, "").Zip()}
+		const script = `run --writable --trust root.pem p.csar -- Scripts/install.sh`
+		asUser(t, "0", files, script).exits(0, "installed")
+		asUser(t, "65534", files, script).fails(4, strings.TrimSuffix(name, "/\u202e"), "hide files")
+	}
+}
+
+func TestDecryptedFilesStayPrivateUnderALayer(t *testing.T) {
+	v := newVendor(t)
+	us := v.root.Issue(t, "us", kit.RSA)
+	files := kit.Files{"key.pem": kit.Read(t, us.Key), "p.csar": v.seal("secret.enc.cms", us.Encrypt(t, "the password", "-aes256")).Zip()}
+	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
+		as(files, `umask 0; mkfifo -m 666 started finish
+			run --writable --dir-mode 777 --key key.pem p.csar -- sh -ec 'stat -c %a secret; chmod 644 secret; cat secret; echo >$HERE/started; read x <$HERE/finish' &
+			read x <started
+			for copy in tmp/*/{writable,package,changes/upper}/secret $(echo tmp/*)/{writable,package}/secret; do not as 1 cat $copy; done
+			echo >finish; wait $!
+			status 2 run --writable --allow-other --key key.pem p.csar -- true; clean`).exits(0, "600\nthe password", "Permission denied", "private files")
+	})
+}
+
+func TestWhatALayerLacksIsNamed(t *testing.T) {
+	files := kit.Files{"p.csar": kit.VNF().Digested().Zip()}
+	const noProgram = `mount --bind /dev/null "$(command -v fuse-overlayfs)"; run --writable p.csar -- touch new`
+	asUser(t, "0", files, noProgram).exits(0)
+	asUser(t, "65534", files, noProgram).fails(4, "apt install fuse-overlayfs")
+	asUser(t, "65534", files, `mkdir -m 777 a:b; TMPDIR=$PWD/a:b run --writable p.csar -- true`).fails(4, "colon", "TMPDIR")
+	asUser(t, "65534", files, `run --writable --uid 1 p.csar -- true`).fails(2, "--uid")
+	asUser(t, "65534", files, `printf '#!/bin/sh\necho broken >&2; exit 1' >fuse-overlayfs; chmod 755 fuse-overlayfs
+		status 4 run --writable p.csar -- echo ran; clean`).fails(0, "exit status 1: broken")
+}
+
+func TestALayerInAUserNamespace(t *testing.T) {
+	asUser(t, "65534", kit.Files{"p.csar": kit.VNF().Digested().Zip()},
+		`as $user unshare -Urm csarfs run -q --writable p.csar -- sh -ec 'mv Scripts s; rm -r Files; mkdir Files; s/install.sh'; clean`).exits(0, "installed")
+}
+
+func TestClearingUpReachesNothingElse(t *testing.T) {
+	asUser(t, "0", kit.Files{"p.csar": kit.VNF().Digested().Zip(), "mine/file": "kept\n"}, `
+		run --writable p.csar -- sh -ec 'mkdir m ../m; mount --bind $HERE/mine m; mount --bind $HERE/mine ../m; ln -s $HERE/mine link'; clean
+		ln -s ../mine tmp/csarfs-run-aaaaaaaaaaaaaaaa; as 1 mkdir -p tmp/csarfs-run-bbbbbbbbbbbbbbbb/theirs; mkdir -p tmp/csarfs-run-notes/mine
+		run p.csar -- sh -c 'cd $HERE; csarfs run -q p.csar -- true; $CSARFS_ROOT/Scripts/install.sh'
+		ls -d tmp/csarfs-run-{aaaaaaaaaaaaaaaa/file,bbbbbbbbbbbbbbbb/theirs,notes/mine}; cat mine/file`).exits(0, "installed", "kept")
+}
+
+func TestListingALayerOpensNothing(t *testing.T) {
+	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
+		as(kit.Files{"p.csar": kit.VNF().With("d/bad", "good").Digested().With("d/bad", "evil").Zip()},
+			`run --writable p.csar -- sh -ec 'stat d/bad; ls -lR; touch d/new; rm d/bad'`).exits(0, " bad\n")
+	})
+}
+
+// A read that fails halfway must not reach the command as the end of the file, or as zeros.
+func TestAnArchiveThatChangesUnderALayer(t *testing.T) {
+	image := kit.Noise(4 << 20)
+	pkg := kit.VNF().With("image", image).Digested().ZipAs(zip.Store)
+	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
+		for _, offset := range []int{2<<20 + 100, 2<<20 + 64<<10 + 100} {
+			for _, read := range []string{"cat image", "dd if=image bs=1M", "dd if=image bs=192k iflag=direct", "chmod +x image && cat image"} {
+				as(kit.Files{"p.csar": pkg, "changed": kit.Flip(pkg, strings.Index(pkg, image)+offset), "image": image}, `chmod 666 p.csar
+					status 1 run --writable p.csar -- sh -c 'head -c1 image >/dev/null; dd if=$HERE/changed of=$HERE/p.csar conv=notrunc status=none
+						for cached in ../package/image image; do dd if=$cached iflag=nocache count=0 status=none; done
+						(eval "$0") >$HERE/got && touch $HERE/succeeded; true' "$1"
+					not test -e succeeded; cmp -n $(stat -c %s got) got image; clean`, read).exits(0, "refused read of image")
+			}
+		}
+	})
+}
+
+func TestALayerThatDiesFailsTheRun(t *testing.T) {
+	asUser(t, "65534", kit.Files{"p.csar": kit.VNF().Digested().Zip()},
+		`status 4 run --writable p.csar -- sh -c 'kill -9 $(pgrep fuse-overlayfs); touch log; true'; clean`).exits(0, "was killed")
+}
