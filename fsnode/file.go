@@ -81,5 +81,8 @@ func (f *file) read(r request, _ uint64, p []byte, offset int64) (int, fuse.Stat
 	if !f.readFailed.Swap(true) { // the kernel tries again page by page
 		r.refusals.add(r.caller.Pid, "read", f.Path(), err)
 	}
+	if r.options.ReadFailed != nil {
+		r.options.ReadFailed()
+	}
 	return 0, fuse.EIO
 }

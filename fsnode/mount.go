@@ -47,6 +47,8 @@ type Options struct {
 	Log func(line string)
 	// Opened, if set, gets the path of a package's file each time that it is opened.
 	Opened func(path string)
+	// ReadFailed, if set, is called before the kernel is told that a read of an open file failed.
+	ReadFailed func()
 }
 
 // A Server serves one mount.

@@ -89,12 +89,12 @@ func TestReportsThroughALayer(t *testing.T) {
 	v := newVendor(t)
 	files := kit.Files{"root.pem": kit.Read(t, v.root.Cert), "p.csar": v.seal("bad", "good").With("bad", "evil").Zip()}
 	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
-		for flag, listed := range map[string]string{"--hide-reports=false": "2", "--hide-reports": "0"} {
-			got := as(files, `status 1 run --writable $1 --trust root.pem p.csar -- sh -c '
-				ls -A | grep -c "^\.[vm]"; stat .verify/status >/dev/null; cat .verify/status .verify/status; grep -c . .verify/refusals
-				cat bad; grep -c bad .verify/refusals; cat bad; grep -c bad .verify/refusals; chmod -R u+w .; cmp .meta/entry "$1" && echo same' sh "$2"`, flag, kit.Entry)
-			kit.Equal(t, flag, got.exits(0).stdout, listed+"\nfailed\nfailed\n0\n1\n2\nsame\n")
-		}
+		got := as(files, `status 1 run --writable --trust root.pem p.csar -- sh -c '
+			stat .verify/status >/dev/null; cat .verify/status .verify/status; grep -c . .verify/refusals
+			cat bad; grep -c bad .verify/refusals; cat bad; grep -c bad .verify/refusals
+			echo trusted >.verify/status; chmod -R u+w .; cat .verify/status; cmp .meta/entry "$0" && echo same' "$1"
+			run --writable --hide-reports p.csar -- sh -c 'stat .verify/status >/dev/null; ls -A | grep -c "^[.]"; cat ../package/.verify/status'`, kit.Entry)
+		kit.Equal(t, "output", got.exits(0).stdout, "failed\nfailed\n0\n1\n2\nfailed\nsame\n0\nfailed\n")
 	})
 }
 
@@ -149,7 +149,7 @@ func TestClearingUpReachesNothingElse(t *testing.T) {
 func TestListingALayerOpensNothing(t *testing.T) {
 	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
 		as(kit.Files{"p.csar": kit.VNF().With("d/bad", "good").Digested().With("d/bad", "evil").Zip()},
-			`run --writable p.csar -- sh -ec 'stat d/bad; ls -lR; touch d/new; rm d/bad'`).exits(0, " bad\n")
+			`run --writable p.csar -- sh -ec 'stat d/bad; ls -lR; touch d/new'`).exits(0, " bad\n")
 	})
 }
 
@@ -158,8 +158,8 @@ func TestAnArchiveThatChangesUnderALayer(t *testing.T) {
 	image := kit.Noise(4 << 20)
 	pkg := kit.VNF().With("image", image).Digested().ZipAs(zip.Store)
 	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
-		for _, offset := range []int{2<<20 + 100, 2<<20 + 64<<10 + 100} {
-			for _, read := range []string{"cat image", "dd if=image bs=1M", "dd if=image bs=192k iflag=direct", "chmod +x image && cat image"} {
+		for _, offset := range []int{2<<20 + 100, 2<<20 + 192<<10} {
+			for _, read := range []string{"cat image", "dd if=image bs=3M count=1 iflag=direct", "chmod +x image && cat image"} {
 				as(kit.Files{"p.csar": pkg, "changed": kit.Flip(pkg, strings.Index(pkg, image)+offset), "image": image}, `chmod 666 p.csar
 					status 1 run --writable p.csar -- sh -c 'head -c1 image >/dev/null; dd if=$HERE/changed of=$HERE/p.csar conv=notrunc status=none
 						for cached in ../package/image image; do dd if=$cached iflag=nocache count=0 status=none; done

@@ -25,6 +25,7 @@ type runner struct {
 	writable bool
 	command  []string
 	folder   scratch.Folder
+	layer    *layer.Layer // mounted only if writable
 }
 
 func newRunCommand() *cobra.Command {
@@ -50,7 +51,7 @@ thrown away afterwards, and never reach the package.`,
 		RunE: func(_ *cobra.Command, args []string) error {
 			r.command = args[1:]
 			if job := inheritedLine(); job != nil {
-				r.folder = scratch.Folder(os.Getenv(folderVariable))
+				r.settle(scratch.Folder(os.Getenv(folderVariable)))
 				return r.serve(args[0], job)
 			}
 			return r.run()
@@ -61,14 +62,16 @@ thrown away afterwards, and never reach the package.`,
 	return command
 }
 
-func (r *runner) layer() layer.Layer {
-	return layer.Layer{Lower: r.folder.Package(), Reports: []string{".verify", ".meta"}, HideReports: r.view.HideReports, AllowOther: r.view.AllowOther}
+// settle puts the run in a folder.
+func (r *runner) settle(folder scratch.Folder) {
+	r.folder = folder
+	r.layer = &layer.Layer{Lower: folder.Package(), Reports: []string{".verify", ".meta"}, HideReports: r.view.HideReports, AllowOther: r.view.AllowOther}
 }
 
 // root is the directory in which the command runs.
 func (r *runner) root() string {
 	if r.writable {
-		return r.layer().Dir()
+		return r.layer.Dir()
 	}
 	return r.folder.Package()
 }
@@ -78,9 +81,11 @@ func (r *runner) rootSetting() string { return "CSARFS_ROOT=" + r.root() }
 
 // run is the part of the process that the user started.
 func (r *runner) run() (err error) {
-	if r.folder, err = scratch.Choose(); err != nil {
+	folder, err := scratch.Choose()
+	if err != nil {
 		return err
 	}
+	r.settle(folder)
 	signals := make(chan os.Signal, 8)
 	signal.Notify(signals, append(stopSignals, syscall.SIGQUIT, syscall.SIGUSR1, syscall.SIGUSR2)...)
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // ignoring it would pass to the command

@@ -29,7 +29,7 @@ func (r *runner) serve(name string, job *line) (err error) {
 		_ = syscall.Kill(os.Getpid(), syscall.SIGTERM) // this ends the slow part, and nothing after it
 	}()
 	var opened openedFiles
-	r.view.Opened, r.view.OwnerWrite = opened.add, r.writable
+	r.view.Opened, r.view.ReadFailed, r.view.OwnerWrite = opened.add, r.layer.Abort, r.writable
 	mount, err := r.prepareRun(name)
 	if err != nil {
 		return err
@@ -48,21 +48,16 @@ func (r *runner) serve(name string, job *line) (err error) {
 		return err
 	}
 	defer lock.Close()
-	stopLayer := func() {}
-	defer func() {
-		err = cmp.Or(r.folder.Clear(), err)
-		stopLayer()
-	}()
+	defer r.layer.Close()
+	defer func() { err = cmp.Or(r.folder.Clear(), err) }()
 	server, err := mount(r.folder.Package(), os.Stderr)
 	if err != nil {
 		return err
 	}
 	if r.writable {
-		stop, err := r.layer().Mount()
-		if err != nil {
+		if err := r.layer.Mount(); err != nil {
 			return err
 		}
-		stopLayer = stop
 	}
 	job.send(0)
 
@@ -71,14 +66,24 @@ func (r *runner) serve(name string, job *line) (err error) {
 		process.KillAll(session, r.rootSetting())
 		return nil
 	}
-	refusals := server.Refusals()
-	r.explainScripts(status, opened.list())
+	return r.conclude(name, status, server.Refusals(), opened.list())
+}
+
+// conclude says what the command's own status leaves out.
+func (r *runner) conclude(name string, status exitStatus, refusals int, opened []string) error {
+	const hintVerify = "csarfs verify, with the same flags for trust, gives each problem's remedy"
+	if r.writable && r.layer.IsDead() {
+		if refusals > 0 {
+			return fault.Failed.Errorf(hintVerify, "%s: the writable layer was shut down after a refusal", name)
+		}
+		return errServerLost
+	}
+	r.explainScripts(status, opened)
 	r.explainLeftovers()
 	if status != 0 || refusals == 0 {
 		return nil
 	}
-	return fault.Failed.Errorf("csarfs verify, with the same flags for trust, gives each problem's remedy",
-		"%s: the command succeeded, but met %s", name, text.Count(refusals, "refusal"))
+	return fault.Failed.Errorf(hintVerify, "%s: the command succeeded, but met %s", name, text.Count(refusals, "refusal"))
 }
 
 // prepareRun is prepareView, with the checks that a writable layer needs.
@@ -93,7 +98,7 @@ func (r *runner) prepareRun(name string) (func(dir string, out *os.File) (*fsnod
 	case os.Geteuid() != 0 && (r.view.UID != nil || r.view.GID != nil):
 		return nil, fault.Usage.Errorf("leave out --uid and --gid", "only root can use --writable on files that are shown as another's")
 	}
-	if err := r.layer().Check(); err != nil {
+	if err := r.layer.Check(); err != nil {
 		return nil, err
 	}
 	mount, err := r.prepareView(name, false)

@@ -15,9 +15,12 @@ import (
 	"github.com/csarfs/csarfs/internal/process"
 )
 
-const program = "fuse-overlayfs"
+const (
+	program  = "fuse-overlayfs"
+	whiteout = ".wh."
+)
 
-func (l Layer) checkFUSE() error {
+func (l *Layer) checkFUSE() error {
 	if _, err := exec.LookPath(program); err != nil {
 		return cannotMount("install it (apt install fuse-overlayfs, or dnf install fuse-overlayfs), or run as root", errors.New(program+" is not installed"))
 	}
@@ -32,52 +35,69 @@ func (l Layer) checkFUSE() error {
 // .wh.NAME means that NAME is deleted, so an unsigned file could hide a signed one.
 // The kernel's marks are devices and attributes, which no package can have.
 func CheckName(name string) error {
-	if usesKernel() || !strings.HasPrefix(path.Base(name), ".wh.") {
+	if usesKernel() || !strings.HasPrefix(path.Base(name), whiteout) {
 		return nil
 	}
 	return cannotMount("run as root or without --writable; if the file is not signed, do not trust this copy of the package",
 		fmt.Errorf("%s would take the package's %s for an order to hide files", program, name))
 }
 
-func (l Layer) mountFUSE() (stop func(), err error) {
+func (l *Layer) mountFUSE() error {
 	if err := l.makeUpper(); err != nil {
-		return nil, cannotMount(hintTMPDIR, err)
+		return cannotMount(hintTMPDIR, err)
 	}
 	// Paths are relative, since a comma in TMPDIR would split the options.
 	options := fmt.Sprintf("lowerdir=%s,upperdir=%s,workdir=%s,nosuid,nodev,fsync=0", filepath.Base(l.Lower), upperDir, workDir)
 	// Otherwise it opens each file that is listed, which would check it and count any refusal.
 	options += ",fast_ino=1"
-	if l.HideReports { // they are read through the overlay then, which must not keep their sizes
-		options += ",timeout=0,writeback=0"
-	}
 	if l.AllowOther {
 		options += ",allow_other"
 	}
 	var said bytes.Buffer
-	daemon := exec.Command(program, "-f", "-o", options, mergedDir)
-	daemon.Dir, daemon.Stderr, daemon.SysProcAttr = filepath.Dir(l.Lower), &said, process.DiesWithParent()
-	if err := daemon.Start(); err != nil {
-		return nil, cannotMount("install it again, or run as root", err)
+	d := &daemon{exec.Command(program, "-f", "-o", options, mergedDir), make(chan struct{})}
+	d.Dir, d.Stderr, d.SysProcAttr = filepath.Dir(l.Lower), &said, process.DiesWithParent()
+	if err := d.Start(); err != nil {
+		return cannotMount("install it again, or run as root", err)
 	}
-	ended := make(chan struct{})
+	l.daemon.Store(d)
 	go func() {
-		_ = daemon.Wait() // it is killed in the end
-		close(ended)
+		_ = d.Wait() // it is killed in the end
+		close(d.ended)
 	}()
 	for !l.isMounted() {
 		select {
-		case <-ended:
-			return nil, cannotMount(hintTMPDIR, fmt.Errorf("%s ended with %s: %s", program, daemon.ProcessState, strings.Join(strings.Fields(said.String()), " ")))
+		case <-d.ended:
+			return cannotMount(hintTMPDIR, fmt.Errorf("%s ended with %s: %s", program, d.ProcessState, strings.Join(strings.Fields(said.String()), " ")))
 		case <-time.After(2 * time.Millisecond):
 		}
 	}
-	return func() {
-		_ = daemon.Process.Kill() // it would stay for as long as a file is open
-		<-ended
-	}, nil
+	return nil
 }
 
-func (l Layer) isMounted() bool {
+// A daemon is a running fuse-overlayfs.
+type daemon struct {
+	*exec.Cmd
+	ended chan struct{}
+}
+
+// Abort must be called before a read in Lower fails. fuse-overlayfs would answer with the
+// part that it has so far, and the kernel would make up the rest with zeros. Once it is
+// killed, every read fails. The kernel's overlay passes errors on, and is left alone.
+func (l *Layer) Abort() {
+	if d := l.daemon.Load(); d != nil {
+		_ = d.Process.Kill() // it may have ended
+	}
+}
+
+// Close ends fuse-overlayfs, which would otherwise stay for as long as a file is open.
+func (l *Layer) Close() {
+	if d := l.daemon.Load(); d != nil {
+		l.Abort()
+		<-d.ended
+	}
+}
+
+func (l *Layer) isMounted() bool {
 	mounts, _ := mountinfo.GetMounts(mountinfo.SingleEntryFilter(l.Dir()))
 	return len(mounts) > 0
 }

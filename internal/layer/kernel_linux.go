@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func (l Layer) mountKernel() error {
+func (l *Layer) mountKernel() error {
 	err := l.tryKernel()
 	// Overlayfs cannot keep changes on NFS, on FUSE or on itself, as in a container's /tmp.
 	if err != nil && unix.Mount("csarfs", l.beside(changesDir), "tmpfs", unix.MS_NOSUID|unix.MS_NODEV, "mode=700") == nil {
@@ -30,7 +30,7 @@ var features = []string{
 	"userxattr,index=off",
 }
 
-func (l Layer) tryKernel() error {
+func (l *Layer) tryKernel() error {
 	if err := l.makeUpper(); err != nil {
 		return err
 	}

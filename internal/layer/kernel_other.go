@@ -4,4 +4,4 @@ package layer
 
 import "errors"
 
-func (Layer) mountKernel() error { return errors.ErrUnsupported }
+func (*Layer) mountKernel() error { return errors.ErrUnsupported }

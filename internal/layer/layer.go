@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"sync/atomic"
 	"syscall"
 
 	"github.com/csarfs/csarfs/internal/fault"
@@ -28,21 +29,23 @@ type Layer struct {
 	Lower string
 	// Reports names directories at the top of Lower whose files change, or have no known size.
 	Reports []string
-	// HideReports says that Lower does not list them.
+	// HideReports leaves them out of Dir's listing.
 	HideReports bool
 	// AllowOther lets other users in.
 	AllowOther bool
+
+	daemon atomic.Pointer[daemon] // nil for the kernel's overlay
 }
 
 // Dir is where the writable tree appears.
-func (l Layer) Dir() string { return l.beside(mergedDir) }
+func (l *Layer) Dir() string { return l.beside(mergedDir) }
 
-func (l Layer) beside(name string) string { return filepath.Join(filepath.Dir(l.Lower), name) }
+func (l *Layer) beside(name string) string { return filepath.Join(filepath.Dir(l.Lower), name) }
 
 func usesKernel() bool { return os.Geteuid() == 0 }
 
 // Check finds beforehand what would stop Mount.
-func (l Layer) Check() error {
+func (l *Layer) Check() error {
 	switch {
 	case runtime.GOOS != "linux":
 		return cannotMount("copy the package with --dir-mode 0755 and cp -r, and run the script in the copy", errors.New("it needs Linux"))
@@ -52,19 +55,25 @@ func (l Layer) Check() error {
 	return l.checkFUSE()
 }
 
-// Mount returns once Dir can be used. Call stop after it is unmounted, to end what serves it.
-func (l Layer) Mount() (stop func(), err error) {
+// Mount returns once Dir can be used.
+func (l *Layer) Mount() error {
 	if err := errors.Join(os.Mkdir(l.Dir(), 0o700), os.Mkdir(l.beside(changesDir), 0o700)); err != nil {
-		return nil, cannotMount(hintTMPDIR, err)
+		return cannotMount(hintTMPDIR, err)
 	}
 	if usesKernel() {
-		return func() {}, l.mountKernel()
+		return l.mountKernel()
 	}
 	return l.mountFUSE()
 }
 
+// IsDead reports whether the overlay has stopped answering.
+func (l *Layer) IsDead() bool {
+	err := syscall.Statfs(l.Dir(), new(syscall.Statfs_t))
+	return errors.Is(err, syscall.ENOTCONN) || errors.Is(err, syscall.ECONNABORTED)
+}
+
 // makeUpper makes the directories that take the changes.
-func (l Layer) makeUpper() error {
+func (l *Layer) makeUpper() error {
 	top, err := os.Stat(l.Lower)
 	if err != nil {
 		return err
@@ -72,10 +81,14 @@ func (l Layer) makeUpper() error {
 	// An overlay's top directory has the upper one's owner and mode.
 	upper, owner := l.beside(upperDir), top.Sys().(*syscall.Stat_t)
 	err = errors.Join(os.Mkdir(l.beside(workDir), 0o700), os.Mkdir(upper, 0o700))
-	if !l.HideReports {
-		// Links lead past the overlay, so that reports stay current and chmod -R copies none.
-		for _, name := range l.Reports {
+	// Reports must not pass through fuse-overlayfs, which keeps their old content, and
+	// never ends a copy of one that is shorter than its size. So a link leads past it.
+	for _, name := range l.Reports {
+		switch {
+		case !l.HideReports:
 			err = errors.Join(err, os.Symlink(filepath.Join(l.Lower, name), filepath.Join(upper, name)))
+		case !usesKernel():
+			err = errors.Join(err, os.WriteFile(filepath.Join(upper, whiteout+name), nil, 0o600))
 		}
 	}
 	return errors.Join(err, os.Chown(upper, int(owner.Uid), int(owner.Gid)), os.Chmod(upper, top.Mode().Perm()))
