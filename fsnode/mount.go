@@ -162,7 +162,7 @@ func (s *Server) Refusals() int { return s.fs.refusals.count() }
 func (s *Server) Unmount() error {
 	defer s.made.remove()
 	if now, err := mountedAt(s.dir); err != nil || now != s.device {
-		return nil //nolint:nilerr // ours is gone already, and another's must be left alone
+		return nil // ours is gone already, and another's must be left alone
 	}
 	return umount.Dir(s.dir, true)
 }

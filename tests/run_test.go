@@ -19,7 +19,7 @@ import (
 )
 
 func TestAKilledRunLeavesNothing(t *testing.T) {
-	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
+	forBothUsers(t, func(_ *testing.T, as scriptRunner) {
 		for _, flag := range []string{"--writable=false", "--writable"} {
 			as(kit.Files{"p.csar": kit.VNF().Digested().Zip()}, `mkfifo -m 666 started; flag=$1
 				start() {
@@ -30,6 +30,8 @@ func TestAKilledRunLeavesNothing(t *testing.T) {
 				start; kill -9 -$first; status 137 wait $!; eventually eval '! left'
 				start; kill -9 $server; status 4 wait $!; eventually eval '! left'
 				start; kill $server $first; status 143 wait $!; kill $(pgrep -x tail) || :; eventually eval '! left'
+				as $user csarfs run -q $flag p.csar -- env -i sh -c 'echo $PPID >$0; exec tail -f /dev/null' "$PWD/started" &
+				read first <started; eventually pgrep -x tail; kill -9 $first; eventually eval '! left'
 				# With every process gone at once, the next run clears up.
 				start; kill -STOP $first $server; kill -9 -$first $server; status 137 wait $!
 				eventually eval '! pgrep -r R,S,D,T csarfs'; left; run p.csar -- true; eventually eval '! left'`, flag).exits(0, "served the mount was killed")
@@ -47,7 +49,9 @@ func TestARunKilledWhileOpeningLeavesNothing(t *testing.T) {
 
 func TestCtrlZStopsOnlyTheCommand(t *testing.T) {
 	needFUSE(t)
-	kit.Need(t, "fuse-overlayfs")
+	if os.Geteuid() != 0 {
+		kit.Need(t, "fuse-overlayfs")
+	}
 	pkg := kit.VNF().Digested().Save(t)
 	bash := exec.Command("bash", "--norc", "--noediting", "-i")
 	bash.Env = append(os.Environ(), "PS1=prompt>", "HISTFILE=", "TMPDIR="+t.TempDir())
@@ -121,7 +125,7 @@ func TestSudoIsNamed(t *testing.T) {
 		"sudo":   "#!/bin/sh\nshift 2; exec $HERE/setuid --reuid 1 --regid 1 --clear-groups \"$@\"\n",
 		"p.csar": kit.VNF().With("s.sh", "#!/bin/sh\ntrue && sudo -u daemon cat $CSARFS_ROOT/Files/ChangeLog.txt\n").Digested().Zip(),
 	}
-	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
+	forBothUsers(t, func(t *testing.T, as scriptRunner) {
 		// The stand-in for sudo lies on a tmpfs that only this test's mount namespace has.
 		const scene = `mkdir bin; mount -t tmpfs bin bin; install -m 4755 "$(command -v setpriv)" bin; ln -s bin/setpriv setuid; chmod 755 sudo
 			echo user_allow_other >fuse.conf; mount --bind fuse.conf /etc/fuse.conf; `
@@ -133,7 +137,7 @@ func TestSudoIsNamed(t *testing.T) {
 }
 
 func TestAChildThatNeedsTheMountIsNamed(t *testing.T) {
-	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
+	forBothUsers(t, func(t *testing.T, as scriptRunner) {
 		for _, flag := range []string{"--writable=false", "--writable"} {
 			got := as(kit.Files{"p.csar": kit.VNF().Digested().Zip()}, `
 				for child in 'sleep 600' 'exec 3<Files/ChangeLog.txt; cd /; sleep 600' 'cd /; sleep 600'; do

@@ -10,9 +10,12 @@ import (
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
 
+// A scriptRunner is elsewhere, for one user.
+type scriptRunner func(files kit.Files, script string, arguments ...string) outcome
+
 // forBothUsers runs a test as root, who gets the kernel's overlay, and as a user who gets fuse-overlayfs.
 // In a script, `run ARGUMENTS` is csarfs run as that user, and `clean` checks that nothing of a run is left.
-func forBothUsers(t *testing.T, test func(t *testing.T, as func(kit.Files, string, ...string) outcome)) {
+func forBothUsers(t *testing.T, test func(t *testing.T, as scriptRunner)) {
 	for name, id := range map[string]string{"root": "0", "user": "65534"} {
 		t.Run(name, func(t *testing.T) {
 			test(t, func(files kit.Files, script string, arguments ...string) outcome {
@@ -53,7 +56,7 @@ func TestAWritableRun(t *testing.T) {
 	v := newVendor(t)
 	files := kit.Files{"root.pem": kit.Read(t, v.root.Cert),
 		"p.csar": v.seal("s/setup.sh", installer, "s/helper", "#!/bin/sh\necho helped", "s/conf/app.ini", "host=HOST\n", "s/old", "x").Zip()}
-	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
+	forBothUsers(t, func(_ *testing.T, as scriptRunner) {
 		for _, scene := range []string{
 			`:`,
 			`TMPDIR="$PWD/a,b c\\d"; test $user != 0 || TMPDIR=$TMPDIR:e; mkdir -m 1777 "$TMPDIR"`,
@@ -73,7 +76,7 @@ func TestARefusedFileStaysRefusedUnderALayer(t *testing.T) {
 	v := newVendor(t)
 	files := kit.Files{"root.pem": kit.Read(t, v.root.Cert),
 		"p.csar": v.seal("d/bad", "good", "d/emptied", "good").With("d/bad", "evil", "d/emptied", "", "d/added", "evil").Zip()}
-	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
+	forBothUsers(t, func(t *testing.T, as scriptRunner) {
 		got := as(files, `
 			for name in bad emptied added; do
 				status 1 run --writable --trust root.pem p.csar -- sh -c '
@@ -88,7 +91,7 @@ func TestARefusedFileStaysRefusedUnderALayer(t *testing.T) {
 func TestReportsThroughALayer(t *testing.T) {
 	v := newVendor(t)
 	files := kit.Files{"root.pem": kit.Read(t, v.root.Cert), "p.csar": v.seal("bad", "good").With("bad", "evil").Zip()}
-	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
+	forBothUsers(t, func(t *testing.T, as scriptRunner) {
 		got := as(files, `status 1 run --writable --trust root.pem p.csar -- sh -c '
 			stat .verify/status >/dev/null; cat .verify/status .verify/status; grep -c . .verify/refusals
 			cat bad; grep -c bad .verify/refusals; cat bad; grep -c bad .verify/refusals
@@ -112,11 +115,11 @@ func TestDecryptedFilesStayPrivateUnderALayer(t *testing.T) {
 	v := newVendor(t)
 	us := v.root.Issue(t, "us", kit.RSA)
 	files := kit.Files{"key.pem": kit.Read(t, us.Key), "p.csar": v.seal("secret.enc.cms", us.Encrypt(t, "the password", "-aes256")).Zip()}
-	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
+	forBothUsers(t, func(_ *testing.T, as scriptRunner) {
 		as(files, `umask 0; mkfifo -m 666 started finish
 			run --writable --dir-mode 777 --key key.pem p.csar -- sh -ec 'stat -c %a secret; chmod 644 secret; cat secret; echo >$HERE/started; read x <$HERE/finish' &
 			read x <started
-			for copy in tmp/*/{writable,package,changes/upper}/secret $(echo tmp/*)/{writable,package}/secret; do not as 1 cat $copy; done
+			for copy in $(echo tmp/*)/{writable,package,changes/upper}/secret; do not as 1 cat $copy; done
 			echo >finish; wait $!
 			status 2 run --writable --allow-other --key key.pem p.csar -- true; clean`).exits(0, "600\nthe password", "Permission denied", "private files")
 	})
@@ -147,7 +150,7 @@ func TestClearingUpReachesNothingElse(t *testing.T) {
 }
 
 func TestListingALayerOpensNothing(t *testing.T) {
-	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
+	forBothUsers(t, func(_ *testing.T, as scriptRunner) {
 		as(kit.Files{"p.csar": kit.VNF().With("d/bad", "good").Digested().With("d/bad", "evil").Zip()},
 			`run --writable p.csar -- sh -ec 'stat d/bad; ls -lR; touch d/new'`).exits(0, " bad\n")
 	})
@@ -157,9 +160,9 @@ func TestListingALayerOpensNothing(t *testing.T) {
 func TestAnArchiveThatChangesUnderALayer(t *testing.T) {
 	image := kit.Noise(4 << 20)
 	pkg := kit.VNF().With("image", image).Digested().ZipAs(zip.Store)
-	forBothUsers(t, func(t *testing.T, as func(kit.Files, string, ...string) outcome) {
+	forBothUsers(t, func(_ *testing.T, as scriptRunner) {
 		for _, offset := range []int{2<<20 + 100, 2<<20 + 192<<10} {
-			for _, read := range []string{"cat image", "dd if=image bs=3M count=1 iflag=direct", "chmod +x image && cat image"} {
+			for _, read := range []string{"cat image", "dd if=image bs=3M count=1 iflag=direct,fullblock", "chmod +x image && cat image"} {
 				as(kit.Files{"p.csar": pkg, "changed": kit.Flip(pkg, strings.Index(pkg, image)+offset), "image": image}, `chmod 666 p.csar
 					status 1 run --writable p.csar -- sh -c 'head -c1 image >/dev/null; dd if=$HERE/changed of=$HERE/p.csar conv=notrunc status=none
 						for cached in ../package/image image; do dd if=$cached iflag=nocache count=0 status=none; done

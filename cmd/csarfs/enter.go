@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"syscall"
 
 	"github.com/csarfs/csarfs/internal/fault"
@@ -17,6 +18,13 @@ import (
 // exec, which may wait for a long check. So run's child is csarfs again, and enters the
 // directory in this variable itself.
 const enterVariable = "_CSARFS_ENTER"
+
+// Only the first thread is set to die with its parent, so that one must make the exec.
+func init() {
+	if os.Getenv(enterVariable) != "" {
+		runtime.LockOSThread()
+	}
+}
 
 // The statuses that a shell gives for a command that did not start.
 const cannotRun, notFound = 126, 127

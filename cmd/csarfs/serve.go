@@ -64,7 +64,7 @@ func (r *runner) serve(name string, job *line) (err error) {
 	status, ok := <-finished
 	if !ok {
 		process.KillAll(session, r.rootSetting())
-		return nil
+		return exitStatus(fault.Unmountable) // nobody is left to tell
 	}
 	return r.conclude(name, status, server.Refusals(), opened.list())
 }
