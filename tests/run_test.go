@@ -148,3 +148,16 @@ func TestAChildThatNeedsTheMountIsNamed(t *testing.T) {
 		}
 	})
 }
+
+func TestTheServerOfARunCanAskForAPassphrase(t *testing.T) {
+	needFUSE(t)
+	us := kit.NewRoot(t, "us")
+	key := kit.Write(t, "key.pem", kit.Run(t, "", "openssl", "pkey", "-in", us.Key, "-aes256", "-passout", "pass:sesame"))
+	pkg := kit.VNF().With("plain.enc.cms", us.Encrypt(t, "the password", "-aes256")).Digested().Save(t)
+	terminal, wait := onTerminal(t, "A=", "run", "-q", "--key", key, pkg, "--", "cat", "plain")
+	_, err := bufio.NewReader(terminal).ReadString(':')
+	kit.Check(t, err)
+	_, err = terminal.WriteString("sesame\n")
+	kit.Check(t, err)
+	kit.Contains(t, wait(), "the password")
+}

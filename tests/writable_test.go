@@ -177,3 +177,8 @@ func TestALayerThatDiesFailsTheRun(t *testing.T) {
 	asUser(t, "65534", kit.Files{"p.csar": kit.VNF().Digested().Zip()},
 		`status 4 run --writable p.csar -- sh -c 'kill -9 $(pgrep fuse-overlayfs); touch log; true'; clean`).exits(0, "was killed")
 }
+
+func TestWhatOnlyTheKernelsLayerCanDo(t *testing.T) {
+	asUser(t, "0", kit.Files{"p.csar": kit.VNF().With("d/bad", "good").Digested().With("d/bad", "evil").Zip()}, `
+		run --writable p.csar -- sh -ec 'mv d e; rm e/bad; ls -d e' # a move by copying would meet the refusal`).exits(0, "e\n")
+}
