@@ -81,7 +81,7 @@ func (r *runner) conclude(name string, status exitStatus, refusals int, opened [
 	r.explainScripts(status, opened)
 	r.explainLeftovers()
 	if status != 0 || refusals == 0 {
-		return nil
+		return nil //nolint:nilerr // the first process exits with the command's status
 	}
 	return fault.Failed.Errorf(hintVerify, "%s: the command succeeded, but met %s", name, text.Count(refusals, "refusal"))
 }
