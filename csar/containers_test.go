@@ -14,6 +14,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/fault"
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
 
@@ -117,6 +118,7 @@ func TestSoundIsNotDamaged(t *testing.T) {
 		"xz format": kit.Write(t, "a", "\xfd7zXZ\x00"), "bzip2 format": kit.Write(t, "a", "BZh91AY&SY"),
 	} {
 		_, err := Open(name, Options{})
-		kit.Fails(t, err, what, repack)
+		kit.Fails(t, err, what)
+		kit.Contains(t, fault.Hint(err), repack)
 	}
 }

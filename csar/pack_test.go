@@ -89,7 +89,7 @@ func TestThePackagesOwnNodeGivesItsIdentity(t *testing.T) {
 		"  substitution_mappings: {node_type: Top}\n  node_templates:\n    Inner: {properties: {designer: x, name: Inner}}\n    NS:\n      type: Top\n")
 	kit.Equal(t, "name", open(t, packed(t, nested.Folder(t), PackOptions{}), Options{}).Info().Name, "Net")
 	application := kit.Files{"a.yaml": "topology_template: {node_templates: {a: {properties: {function_description: x, application_name: y}}}}"}
-	kit.Equal(t, "kind", verify(t, application, anything).Kind, "tosca")
+	kit.Equal(t, "kind", verify(t, application, anything).Kind, "asd")
 }
 
 func TestPackIsReproducible(t *testing.T) {

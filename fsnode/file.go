@@ -50,6 +50,9 @@ func (f *file) open(r request, out *fuse.OpenOut) fuse.Status {
 	if err != nil {
 		return r.refuse("open", f.Path(), err)
 	}
+	if r.options.Opened != nil {
+		r.options.Opened(f.Path())
+	}
 	if !f.spoiled.Load() {
 		out.OpenFlags |= fuse.FOPEN_KEEP_CACHE
 	}

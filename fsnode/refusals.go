@@ -70,5 +70,8 @@ func (e *readErrors) fail(r request, path string, reason error) fuse.Status {
 	if !e.noted.Swap(true) {
 		r.refusals.add(r.caller.Pid, "read", path, reason)
 	}
+	if r.options.ReadFailed != nil {
+		r.options.ReadFailed()
+	}
 	return fuse.EIO
 }

@@ -54,7 +54,7 @@ func rows() []row {
 			unpacking("tar xzf, then grep", func() string { return tgz(order) }, `tar xzf "$P"; grep -r 'no such words' . || [ $? = 1 ]`))
 	}
 	all = append(all, row{"read a 5 GiB image tar of 100,000 files, as its root and its layers", []contender{
-		expanding(largeImage, script("tar -C Files -c app.tar.images | cat >/dev/null; find Files/app.tar.contents >/dev/null")),
+		expanding(largeImage, script("find Files/app.tar.{images,contents} -path '*/usr/*.contents' -prune -o -type f -size +0 -print0 | grep -z app.tar.images | xargs -0 cat >/dev/null")),
 	}, true})
 
 	add("growth: mount and read 100,000 members", ours(members(100_000), grep), as("10,000 members", ours(members(10_000), grep)))

@@ -43,7 +43,7 @@ func (p *packer) newManifest() *manifest.Manifest {
 	}
 	m.Entries = append(m.Entries, external...)
 	for _, set := range p.Manifest.Sets {
-		m.Sets = append(m.Sets, manifest.Set{ID: set.ID, Sources: p.renamed(set.Sources, "Source")})
+		m.Sets = append(m.Sets, manifest.Set{ID: set.ID, Fields: set.Fields, Sources: p.renamed(set.Sources, "Source")})
 	}
 	return m
 }
