@@ -3,8 +3,11 @@
 package tests
 
 import (
+	"crypto/x509"
+	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
@@ -19,6 +22,16 @@ func TestSlipsGetWhatWasMeant(t *testing.T) {
 	csarfs(t, "verify", "notes").fails(3, "not a CSAR package")
 	csarfs(t, "verify", "-").fails(3, "standard input", "save it first")
 	csarfs(t, "verify", "--component=a:1", "absent").fails(3, "no such file")
+
+	wrong := csarfs(t, "verify", newVendor(t).trust, "p.csar").exits(1, "check that --trust names")
+	kit.Equal(t, "it says to add --trust", strings.Contains(wrong.stdout, "add --trust"), false)
+	fromNoon := v.root.Issue(t, "Noon", kit.P256, func(c *x509.Certificate) {
+		c.NotBefore = c.NotAfter.UTC().Truncate(24 * time.Hour).Add(-12 * time.Hour)
+	})
+	pkg := kit.VNF().Digested().Signed(t, fromNoon).Save(t)
+	start := regexp.MustCompile(`until (\S+)T12:00:00Z`).FindStringSubmatch(csarfs(t, "verify", v.trust, pkg).exits(1, "T12:00:00Z").stdout)[1]
+	csarfs(t, "verify", v.trust, "--at", start, pkg).exits(1, "use --at "+start+"T12:00:00Z")
+	csarfs(t, "verify", v.trust, "--at", start+"T12:00:00Z", pkg).exits(0)
 }
 
 func TestManyPackagesAtOnce(t *testing.T) {

@@ -182,3 +182,10 @@ func TestWhatOnlyTheKernelsLayerCanDo(t *testing.T) {
 	asUser(t, "0", kit.Files{"p.csar": kit.VNF().With("d/bad", "good").Digested().With("d/bad", "evil").Zip()}, `
 		run --writable p.csar -- sh -ec 'mv d e; rm e/bad; ls -d e' # a move by copying would meet the refusal`).exits(0, "e\n")
 }
+
+func TestNoWhiteoutInAnArchiveHidesAFile(t *testing.T) {
+	files := kit.Files{"p.csar": kit.VNF().With("a.tar", kit.Files{".wh.f": "", "f": "kept\n"}.Tar()).Digested().Zip()}
+	const script = `run --writable --expand p.csar -- sh -c 'cd a.tar.contents; echo more >>f; cat f .wh.f'`
+	asUser(t, "0", files, script).exits(0, "kept\nmore")
+	asUser(t, "65534", files, script).exits(4, "leave out --expand")
+}

@@ -98,6 +98,9 @@ func (r *runner) prepareRun(name string) (func(dir string, out *os.File) (*fsnod
 	case os.Geteuid() != 0 && (r.view.UID != nil || r.view.GID != nil):
 		return nil, fault.Usage.Errorf("leave out --uid and --gid", "only root can use --writable on files that are shown as another's")
 	}
+	if err := layer.CheckUnknownNames(); err != nil && r.view.Expand {
+		return nil, err
+	}
 	if err := r.layer.Check(); err != nil {
 		return nil, err
 	}

@@ -42,6 +42,14 @@ func CheckName(name string) error {
 		fmt.Errorf("%s would take the package's %s for an order to hide files", program, name))
 }
 
+// CheckUnknownNames is CheckName for names that cannot be listed beforehand, as an image's layers hold.
+func CheckUnknownNames() error {
+	if usesKernel() {
+		return nil
+	}
+	return cannotMount("run as root, or leave out --expand or --writable", errors.New(program+" would obey the whiteouts in expanded archives, and hide files"))
+}
+
 func (l *Layer) mountFUSE() error {
 	if err := l.makeUpper(); err != nil {
 		return cannotMount(hintTMPDIR, err)

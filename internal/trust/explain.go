@@ -21,7 +21,7 @@ import (
 const HintTrust = "get the maker's root certificate by a route you trust, and add --trust ROOT.pem"
 
 const (
-	hintOtherRoot = "if you know this signer, get its root certificate by a route you trust, and add --trust ROOT.pem"
+	hintOtherRoot = "check that --trust names this maker's root certificate; if it does, somebody else signed this copy"
 	hintPin       = "to pin the signer's own certificate, add --trust SIGNER.pem"
 	hintSHA1      = "if you accept that, add --allow-sha1"
 	hintClock     = "check this machine's clock, and any --at"
@@ -52,7 +52,11 @@ func (s *search) explain(signer *x509.Certificate, at time.Time) error {
 
 func (o *outOfDate) explain() error {
 	if !o.at.After(o.first.NotAfter) {
-		return distrust(hintClock, "the certificate of %q is not valid until %s", o.last.Subject, o.last.NotBefore.UTC().Format(time.RFC3339))
+		start, hint := o.last.NotBefore.UTC().Format(time.RFC3339), hintClock
+		if o.at.Equal(o.last.NotBefore.UTC().Truncate(24 * time.Hour)) {
+			hint = "a date means the midnight that starts it; for that day, use --at " + start
+		}
+		return distrust(hint, "the certificate of %q is not valid until %s", o.last.Subject, start)
 	}
 	hint := "if you know that you had the package by then, add --at " + o.first.NotAfter.UTC().Format(time.RFC3339)
 	if o.last.NotBefore.After(o.first.NotAfter) {
