@@ -4,6 +4,8 @@ import (
 	"io"
 	"io/fs"
 	"strings"
+	"sync"
+	"sync/atomic"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
@@ -45,7 +47,9 @@ func (f *fileSystem) expandedFolder(at *node, of *expand.Node, private bool) *fo
 // An innerFile is one inside an archive. Its state is that of the package's file that holds it.
 type innerFile struct {
 	*expand.Node
-	mode fs.FileMode
+	mode        fs.FileMode
+	handingOver sync.Mutex
+	handedOver  atomic.Bool
 	readErrors
 }
 
@@ -64,6 +68,10 @@ func (f *innerFile) stat() stat {
 func (f *innerFile) open(r request, out *fuse.OpenOut) fuse.Status {
 	if _, err := f.Open(); err != nil {
 		return r.refuse("open", pathOf(r.node), err)
+	}
+	if !f.handedOver.Load() {
+		r.handOverAhead()
+		f.handOver(r.fileSystem, r.node)
 	}
 	out.OpenFlags |= fuse.FOPEN_KEEP_CACHE
 	return fuse.OK

@@ -27,7 +27,7 @@ type entry struct {
 
 	content      content
 	offset, size int64
-	kept         place   // in the ring
+	kept         []place // in the ring
 	inner        *packed // set if its bytes say that it is an archive
 }
 

@@ -120,7 +120,7 @@ func same(t *testing.T, what string, got, want kit.Files) {
 }
 
 func TestEachFormat(t *testing.T) {
-	files := kit.Files{"a": "one", "d/large": kit.Prose(3 * largestKept), "empty": ""}
+	files := kit.Files{"a": "one", "d/large": kit.Prose(largestKept + 1), "d/pieces": kit.Prose(3*pieceSize + 1), "empty": ""}
 	plain := files.Tar()
 	for name, content := range map[string]string{
 		"a.tar": plain, "a.TGZ": kit.Gzip(plain), "a.tar.zst": zstdOf(plain), "a.zip": files.Zip(), "misnamed.zip": kit.Gzip(plain),
@@ -267,7 +267,7 @@ func TestAnOpenedArchiveKeepsLittleMemory(t *testing.T) {
 func TestWhatTheRingHasLostIsReadAgain(t *testing.T) {
 	v := viewOf(t, kit.Files{"a.tgz": kit.Gzip(tarOf("f=" + kit.Prose(5000)))})
 	look(v.Folders()["a.tgz.contents"])
-	for other := []byte(kit.Noise(largestKept)); v.ring.head <= 2*ringSize; {
+	for other := []byte(kit.Noise(pieceSize)); v.ring.head <= 2*ringSize; {
 		v.ring.keep(other)
 	}
 	same(t, "files", look(v.Folders()["a.tgz.contents"]), kit.Files{"f": kit.Prose(5000)})

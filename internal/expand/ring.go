@@ -8,28 +8,29 @@ import (
 
 const (
 	ringSize    = 48 << 20
-	largestKept = 256 << 10
+	largestKept = 4 << 20
+	pieceSize   = 128 << 10
 )
 
-// A ring holds the small files that were last listed, lightly compressed. When it is full it overwrites the oldest.
+// A ring holds pieces of the smaller files that were last listed, lightly compressed. When it is full it overwrites the oldest.
 type ring struct {
 	mu   sync.RWMutex
 	data []byte
 	head int64 // bytes ever written or skipped
 }
 
-// A place is where a file was put. The zero place holds nothing.
+// A place is where a piece was put. The zero place holds nothing.
 type place struct {
 	at     int64
 	length int32
 }
 
-var scratch = sync.Pool{New: func() any { return new(make([]byte, minlz.MaxEncodedLen(largestKept))) }}
+var scratch = sync.Pool{New: func() any { return new(make([]byte, minlz.MaxEncodedLen(pieceSize))) }}
 
-func (r *ring) keep(file []byte) place {
+func (r *ring) keep(piece []byte) place {
 	buffer := scratch.Get().(*[]byte)
 	defer scratch.Put(buffer)
-	packed, err := minlz.Encode(*buffer, file, minlz.LevelFastest)
+	packed, err := minlz.Encode(*buffer, piece, minlz.LevelFastest)
 	if err != nil {
 		return place{}
 	}
@@ -47,15 +48,26 @@ func (r *ring) keep(file []byte) place {
 	return p
 }
 
-// read fills p from an offset in a kept file, and reports whether that is still there.
-func (r *ring) read(kept place, p []byte, offset int64) bool {
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	if kept.length == 0 || r.head-kept.at > ringSize {
+// read fills p from an offset in a file, and reports whether its pieces are still there.
+func (r *ring) read(pieces []place, p []byte, offset int64) bool {
+	if len(pieces) == 0 {
 		return false
 	}
+	r.mu.RLock()
+	defer r.mu.RUnlock()
 	buffer := scratch.Get().(*[]byte)
 	defer scratch.Put(buffer)
-	file, err := minlz.Decode(*buffer, r.data[kept.at%ringSize:][:kept.length])
-	return err == nil && copy(p, file[offset:]) == len(p)
+	for len(p) > 0 {
+		kept := pieces[offset/pieceSize]
+		if kept.length == 0 || r.head-kept.at > ringSize {
+			return false
+		}
+		piece, err := minlz.Decode(*buffer, r.data[kept.at%ringSize:][:kept.length])
+		if err != nil {
+			return false
+		}
+		n := copy(p, piece[offset%pieceSize:])
+		p, offset = p[n:], offset+int64(n)
+	}
+	return true
 }

@@ -155,11 +155,13 @@ func (l *looker) look(e *entry, data io.Reader) error {
 	} else if err != nil {
 		return err
 	}
-	if keep && length > 0 {
-		e.kept = l.of.ring.keep(l.buffer)
-		l.room -= int64(e.kept.length)
+	for piece := range slices.Chunk(l.buffer, pieceSize) {
+		if keep {
+			e.kept = append(e.kept, l.of.ring.keep(piece))
+			l.room -= int64(e.kept[len(e.kept)-1].length)
+		}
 	}
-	if f := formatOf(l.buffer); f != "" {
+	if f := formatOf(l.buffer[:min(length, headSize)]); f != "" {
 		e.inner = e.inside(l.of, f, startsAsImage(f, io.MultiReader(bytes.NewReader(l.buffer), data)))
 	} else if formatOfName(e.name) != "" && length > 0 && !isEmptyTar(l.buffer) {
 		e.inner = e.inside(l.of, misnamed, false)

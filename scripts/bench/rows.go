@@ -46,8 +46,8 @@ func rows() []row {
 	add("verify four deflated images of 256 MiB", verifying(fourImages), unpacking("unzip, then hash", fourImages, thenHash))
 	add("random 4 KiB read in the deflated image", ours(sized(deflated, gib), randomReads))
 
-	// The tree holds archives that are damaged on purpose, which this enters too.
-	inTgz := script("cd Files/src.tgz.contents; grep -rs 'no such words' . || grep -q package net/ip.go")
+	// The peer does not open the archives in the tree either.
+	inTgz := script("cd Files/src.tgz.contents; grep -r --exclude-dir='*.contents' --exclude-dir='*.images' 'no such words' . || [ $? = 1 ]")
 	for _, order := range []string{"sort", "shuf"} {
 		pkg := func() string { return treeInTgz(order) }
 		add("first grep -r of the tree in a tgz, ordered by "+order, expanding(pkg, inTgz),
