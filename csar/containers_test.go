@@ -18,11 +18,6 @@ import (
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
 
-func zstdOf(content string) string {
-	encoder, _ := zstd.NewWriter(nil)
-	return string(encoder.EncodeAll([]byte(content), nil))
-}
-
 // zipBy writes the members that it has a method for as encode gives them, and stores the rest.
 func zipBy(t *testing.T, files kit.Files, method func(name string) uint16, encode func(string) string) string {
 	var out bytes.Buffer
@@ -61,8 +56,8 @@ func TestEveryContainerGivesTheSameVerdicts(t *testing.T) {
 	} {
 		want := verify(t, files, under(root))
 		for _, name := range []string{
-			files.Folder(t), kit.Write(t, "a", files.Tar()), kit.Write(t, "a", kit.Gzip(files.Below(".").Tar())), kit.Write(t, "a", zstdOf(files.Tar())),
-			zipBy(t, files, allZstd, zstdOf),
+			files.Folder(t), kit.Write(t, "a", files.Tar()), kit.Write(t, "a", kit.Gzip(files.Below(".").Tar())), kit.Write(t, "a", kit.Zstd(files.Tar())),
+			zipBy(t, files, allZstd, kit.Zstd),
 		} {
 			got := reportOf(t, name, under(root))
 			got.Package = want.Package
@@ -73,7 +68,7 @@ func TestEveryContainerGivesTheSameVerdicts(t *testing.T) {
 
 func TestAZstdMemberAtAnyOffset(t *testing.T) {
 	large := kit.Prose(20 << 20) // more than the cache holds
-	file, err := open(t, zipBy(t, kit.VNF().With("large", large).Digested(), allZstd, zstdOf), Options{}).Open("large")
+	file, err := open(t, zipBy(t, kit.VNF().With("large", large).Digested(), allZstd, kit.Zstd), Options{}).Open("large")
 	kit.Check(t, err)
 	for _, offset := range []int{len(large) - 9, 5, 1<<16 - 4, 19 << 20, 1 << 20} {
 		got := make([]byte, 9)
@@ -88,7 +83,7 @@ func TestWhatUnpackingAnotherContainerWouldAlsoGive(t *testing.T) {
 	sealed := kit.VNF().Digested().Signed(t, signer)
 	kit.Equal(t, "ok, with a second tar", reportOf(t, kit.Write(t, "a", sealed.Tar()+kit.Files{"x": ""}.Tar()), under(root)).OK, false)
 	hiding := zipBy(t, sealed, func(name string) uint16 { return map[string]uint16{kit.Script: zstd.ZipMethodWinZip}[name] },
-		func(content string) string { return zstdOf(content) + "\x50\x2a\x4d\x18\x04\x00\x00\x00PK\x03\x04" })
+		func(content string) string { return kit.Zstd(content) + "\x50\x2a\x4d\x18\x04\x00\x00\x00PK\x03\x04" })
 	kit.Contains(t, fileIn(reportOf(t, hiding, under(root)), kit.Script).Reason, "hidden zip member")
 }
 

@@ -14,8 +14,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/klauspost/compress/zstd"
-
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/claim"
 	kit "github.com/csarfs/csarfs/internal/testkit"
@@ -63,11 +61,6 @@ func tarOf(entries ...string) string {
 	}
 	w.Close()
 	return out.String()
-}
-
-func zstdOf(content string) string {
-	encoder, _ := zstd.NewWriter(nil)
-	return string(encoder.EncodeAll([]byte(content), nil))
 }
 
 // look returns all that is listed below a folder: contents, "-> TARGET", "/" for an empty folder, and "! ERROR".
@@ -123,18 +116,18 @@ func TestEachFormat(t *testing.T) {
 	files := kit.Files{"a": "one", "d/large": kit.Prose(largestKept + 1), "d/pieces": kit.Prose(3*pieceSize + 1), "empty": ""}
 	plain := files.Tar()
 	for name, content := range map[string]string{
-		"a.tar": plain, "a.TGZ": kit.Gzip(plain), "a.tar.zst": zstdOf(plain), "a.zip": files.Zip(), "misnamed.zip": kit.Gzip(plain),
+		"a.tar": plain, "a.TGZ": kit.Gzip(plain), "a.tar.zst": kit.Zstd(plain), "a.zip": files.Zip(), "misnamed.zip": kit.Gzip(plain),
 		"two streams.tgz": kit.Gzip(plain[:700]) + kit.Gzip(plain[700:]), "after a script.jar": "#!/bin/sh\n" + files.Zip(),
-		"by pzstd.zst": "\x50\x2a\x4d\x18\x04\x00\x00\x00skip" + zstdOf(plain),
+		"by pzstd.zst": "\x50\x2a\x4d\x18\x04\x00\x00\x00skip" + kit.Zstd(plain),
 	} {
 		same(t, name, inside(t, name, content), files)
 	}
 	same(t, "gzip alone", inside(t, "log.gz", kit.Gzip("text")), kit.Files{"log": "text"})
-	same(t, "zeros are no tar", inside(t, "z.zst", zstdOf(strings.Repeat("\x00", 1<<17))), kit.Files{"z": strings.Repeat("\x00", 1<<17)})
+	same(t, "zeros are no tar", inside(t, "z.zst", kit.Zstd(strings.Repeat("\x00", 1<<17))), kit.Files{"z": strings.Repeat("\x00", 1<<17)})
 	same(t, "an empty tar", inside(t, "a.tgz", kit.Gzip(tarOf())), kit.Files{})
 	inner := "#!/bin/sh\n" + kit.Files{"f": "x"}.Zip()
-	same(t, "content says, below the top", inside(t, "a.tar", tarOf("plain.tgz=text", "b="+zstdOf(inner))),
-		kit.Files{"plain.tgz": "text", "b": zstdOf(inner), "b.contents/b": inner, "b.contents/b.contents/f": "x"})
+	same(t, "content says, below the top", inside(t, "a.tar", tarOf("plain.tgz=text", "b="+kit.Zstd(inner))),
+		kit.Files{"plain.tgz": "text", "b": kit.Zstd(inner), "b.contents/b": inner, "b.contents/b.contents/f": "x"})
 }
 
 func TestNoNameIsDropped(t *testing.T) {
@@ -189,7 +182,7 @@ func TestDamageIsAnErrorAndNeverLess(t *testing.T) {
 		"is not its own":        kit.Files{"a": "1", "b": kit.Files{"c": "2"}.Zip() + "rest"}.ZipAs(zip.Store)[:230],
 		"gzip CRC":              kit.Flip(kit.Gzip(plain), -6),
 		"compressed data":       kit.Gzip(plain)[:3000],
-		"zstd data":             kit.Flip(zstdOf(plain), -1),
+		"zstd data":             kit.Flip(kit.Zstd(plain), -1),
 		"not a tar, zip":        "text",
 		"xz format":             "\xfd7zXZ\x00",
 		"one whose end is cut":  kit.Files{"a": ""}.Zip()[:60],
@@ -197,7 +190,7 @@ func TestDamageIsAnErrorAndNeverLess(t *testing.T) {
 	} {
 		kit.Contains(t, inside(t, "a.tgz", content)["."], "! ", want)
 	}
-	kit.Contains(t, inside(t, "a.zst", zstdOf(kit.Noise(1 << 20))[:1<<19])["."], "! ")
+	kit.Contains(t, inside(t, "a.zst", kit.Zstd(kit.Noise(1 << 20))[:1<<19])["."], "! ")
 
 	v := viewOf(t, kit.Files{
 		"a.zip": strings.Replace(kit.Files{"bad": "data", "good": "fine"}.ZipAs(zip.Store), "data", "date", 1),
@@ -231,7 +224,7 @@ func TestALimitStopsOneFolder(t *testing.T) {
 
 	zeros, good := strings.Repeat("\x00", 4<<20), kit.Gzip(tarOf("f=x"))
 	for name, bomb := range map[string]string{
-		"gzip": kit.Gzip(zeros), "zstd": zstdOf(zeros), "zip": kit.Files{"z": zeros}.Zip(), "tgz": kit.Gzip(tarOf("z=" + zeros)),
+		"gzip": kit.Gzip(zeros), "zstd": kit.Zstd(zeros), "zip": kit.Files{"z": zeros}.Zip(), "tgz": kit.Gzip(tarOf("z=" + zeros)),
 		"entries": kit.Gzip(tarOf(strings.Fields(strings.Repeat("f= ", 200))...)), "folders": kit.Gzip(tarOf(strings.Repeat("d/", 200))),
 	} {
 		v := viewOf(t, kit.Files{"a.tar": tarOf("bomb="+bomb, "good="+good)})
@@ -251,7 +244,7 @@ func TestAnOpenedArchiveKeepsLittleMemory(t *testing.T) {
 		runtime.ReadMemStats(&stats)
 		return int64(stats.HeapAlloc)
 	}
-	for i, content := range slices.Repeat([]string{kit.Gzip(kit.Noise(70_000)), zstdOf(kit.Noise(70_000))}, count/2) {
+	for i, content := range slices.Repeat([]string{kit.Gzip(kit.Noise(70_000)), kit.Zstd(kit.Noise(70_000))}, count/2) {
 		files[fmt.Sprint(i)] = content
 	}
 	v := viewOf(t, kit.Files{"a.tar": files.Tar()})
@@ -274,7 +267,7 @@ func TestWhatTheRingHasLostIsReadAgain(t *testing.T) {
 }
 
 func TestTheTemporaryFile(t *testing.T) {
-	files := kit.Files{"a.zst": zstdOf(kit.Prose(4 << 20))}
+	files := kit.Files{"a.zst": kit.Zstd(kit.Prose(4 << 20))}
 	v, temporary := viewOf(t, files), t.TempDir()
 	t.Setenv("TMPDIR", temporary)
 	children, err := v.Folders()["a.zst.contents"].Children()

@@ -84,7 +84,7 @@ func TestEachImageHasAFolder(t *testing.T) {
 func TestOnlyAnImageListsImages(t *testing.T) {
 	image := saved(tarOf("f=1"))
 	v := viewOf(t, kit.Files{
-		"a.tar": image, "b.tgz": kit.Gzip(image), "c.zst": zstdOf(image), "chart.tgz": kit.Gzip(tarOf("Chart.yaml=")),
+		"a.tar": image, "b.tgz": kit.Gzip(image), "c.zst": kit.Zstd(image), "chart.tgz": kit.Gzip(tarOf("Chart.yaml=")),
 		"odd.tar": tarOf("README=")[:tarBlock] + image, "torn.tar": "x",
 	})
 	for name, want := range map[string]string{
@@ -145,7 +145,7 @@ func TestNoLinkLeadsOut(t *testing.T) {
 
 func FuzzExpand(f *testing.F) {
 	layer := tarOf("a/b=1", "l -> a/../a", "h == a/b", "a/.wh.b=")
-	for _, seed := range []string{layer, kit.Gzip(layer), zstdOf(layer), kit.Files{"a/b": layer}.Zip(), saved(layer, layer)} {
+	for _, seed := range []string{layer, kit.Gzip(layer), kit.Zstd(layer), kit.Files{"a/b": layer}.Zip(), saved(layer, layer)} {
 		f.Add(seed, `{"manifests":[{"digest":"a:b"}],"layers":[{"digest":"a:c","mediaType":"tar"}],"config":{"mediaType":"x.image.y"}}`)
 	}
 	f.Add(layer, `[{"Config":"c","Layers":["blobs/a/c"]}]`)

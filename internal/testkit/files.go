@@ -15,6 +15,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/klauspost/compress/zstd"
 )
 
 // Files is the content of an archive or folder, by path. Scripts, named *.sh, are executable.
@@ -108,6 +110,13 @@ func Gzip(content string) string {
 	mustNot(err)
 	mustNot(w.Close())
 	return out.String()
+}
+
+// Zstd returns content compressed.
+func Zstd(content string) string {
+	encoder, err := zstd.NewWriter(nil)
+	mustNot(err)
+	return string(encoder.EncodeAll([]byte(content), nil))
 }
 
 // Folder writes the files to a new folder, and returns its path.
