@@ -117,3 +117,13 @@ func TestSoundIsNotDamaged(t *testing.T) {
 		kit.Contains(t, fault.Hint(err), repack)
 	}
 }
+
+func TestOtherWaysToTarAPackage(t *testing.T) {
+	sealed := kit.VNF().Digested()
+	old := kit.Run(t, sealed.Folder(t), "tar", "--format=v7", "-c", ".")
+	kit.Equal(t, "ok, in the oldest format", reportOf(t, kit.Write(t, "a", old), Options{}).OK, true)
+	for content, want := range map[string]string{kit.Gzip(sealed.Zip()): "gunzip", kit.Zstd(sealed.Zip()): "unzstd", "-----BEGIN CERTIFICATE-----": "--trust"} {
+		_, err := Open(kit.Write(t, "a", content), Options{})
+		kit.Contains(t, fault.Hint(err), want)
+	}
+}

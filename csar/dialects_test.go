@@ -75,11 +75,12 @@ func TestToscaMetaAtTheRoot(t *testing.T) {
 func TestImagesThatADescriptorNames(t *testing.T) {
 	root, signer := kit.NewPKI(t)
 	naming := func(file, sum string) kit.Files {
-		return kit.VNF().With(kit.Entry, nodes(fmt.Sprintf("{artifacts: {i: {file: %q, checksum: %q}}}", file, sum)))
+		return kit.VNF().With(kit.Entry, nodes(fmt.Sprintf("{artifacts: {i: {file: %q, checksum: %q}}}", file, sum)), "held/other", "")
 	}
 	for file, want := range map[string]integrity.State{
 		"registry.example.com:5000/a/b:1.0": integrity.External, "nginx:1.19": integrity.External, "docker.io/library/nginx": integrity.External,
 		"a/b@sha256:" + kit.SHA256(""): integrity.External, "images/disk.qcow2": integrity.Missing, "images/disk": integrity.Missing, "my.images/disk.img": integrity.Missing,
+		"disk-10:30.qcow2": integrity.Missing, "Images/a:1": integrity.Missing, "held/a:1": integrity.Missing,
 	} {
 		for _, options := range []Options{{}, under(root)} {
 			report := verify(t, naming(file, kit.SHA256("x")).Digested().Signed(t, signer), options)

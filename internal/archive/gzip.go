@@ -78,12 +78,11 @@ func (g *Gunzipper) Rest() io.Reader { return io.NewSectionReader(g.r, g.next, m
 
 // gunzip passes over the gzip CRC: it could only condemn all members at once, and
 // those that matter have digests.
-func gunzip(r io.ReaderAt, size int64, cache *Cache) (io.ReaderAt, int64, error) {
+func gunzip(r io.ReaderAt, size int64, cache *Cache) (*Gunzipper, error) {
 	g, most := &Gunzipper{r: r, size: size, cache: cache}, limit.Inflated(cache.Size)
 	n, err := io.Copy(io.Discard, io.LimitReader(g, most.Max-cache.gunzipped+1))
 	cache.gunzipped += n
-	content, size := g.Content()
-	return content, size, cmp.Or(err, most.Check(cache.gunzipped))
+	return g, cmp.Or(err, most.Check(cache.gunzipped))
 }
 
 // skipGzipHeader returns where the compressed data after a header at offset starts.

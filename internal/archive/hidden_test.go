@@ -12,6 +12,7 @@ import (
 	"io/fs"
 	"strings"
 	"testing"
+	"time"
 
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
@@ -203,6 +204,7 @@ func TestTarEntriesThatProgramsReadDifferently(t *testing.T) {
 	first, last := kit.Files{"first": "data"}.Tar()[:2*tarBlock], kit.Files{"last": ""}.Tar()
 	// Go writes no such name. Swapping two bytes keeps the checksum.
 	slashed := strings.Replace(entry(tar.Header{Name: "a/b"}), "a/b", "ab/", 1)
+	prefixed := entry(tar.Header{Name: "a", Format: tar.FormatGNU, AccessTime: time.Unix(1, 0)})
 	for name, c := range map[string]struct {
 		entries string
 		hidden  bool
@@ -210,9 +212,20 @@ func TestTarEntriesThatProgramsReadDifferently(t *testing.T) {
 		"pax": {pax, false}, "GNU": {gnu, false}, "git's comment": {global("comment") + pax, false},
 		"a global path": {global("path"), true}, "a global size": {global("size"), true},
 		"pax and GNU": {pax[:2*tarBlock] + gnu, true}, "pax twice": {pax[:2*tarBlock] + pax, true}, "a file named as a folder": {slashed, true},
+		"pax before a global header": {pax[:2*tarBlock] + global("comment"), true}, "a backslash": {entry(tar.Header{Name: `a\b`}), true},
+		"an empty long name": {patch(gnu, tarBlock, "\x00"), true}, "an empty path": {strings.Replace(entry(tar.Header{Name: "a", PAXRecords: map[string]string{"A.b": "c"}}), "A.b=c", "path=", 1), true},
+		"a prefix in GNU's format": {prefixed, true},
 	} {
 		a, err := readTar(first + c.entries + last)
 		kit.Check(t, err)
 		kit.Equal(t, name, a.Hidden, c.hidden)
+	}
+}
+
+func TestWhatFollowsTheLastGzipStream(t *testing.T) {
+	for rest, hidden := range map[string]bool{"\x00\x00": false, "\x00\x00" + kit.Gzip(kit.Files{"b": ""}.Tar()): true} {
+		a, err := readTar(kit.Gzip(kit.Files{"a": ""}.Tar()) + rest)
+		kit.Check(t, err)
+		kit.Equal(t, "hidden", a.Hidden, hidden)
 	}
 }

@@ -22,13 +22,20 @@ func hasMagic(r io.ReaderAt, offset int64, magic string) bool {
 
 // ReadTar lists a tar file. A gzip-compressed one is inflated once, for its checkpoints.
 func ReadTar(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
+	a := newArchive(Tar, 0)
 	if hasMagic(r, 0, gzipMagic) {
-		var err error
-		if r, size, err = gunzip(r, size, cache); err != nil {
+		g, err := gunzip(r, size, cache)
+		if err == nil {
+			a.Hidden, err = HasMore(g.Rest())
+		}
+		if err != nil {
 			return nil, err
 		}
+		r, size = g.Content()
 	}
-	a := newArchive(Tar, 0)
+	if hasMagic(r, 0, localMagic) && !IsTar(r) || hasMagic(r, 0, gzipMagic) {
+		return nil, sound("take off the outer compression, with gunzip or unzstd", "it is compressed twice")
+	}
 	in := io.NewSectionReader(r, 0, size)
 	headers := tar.NewReader(in)
 	for entries, start := int64(1), int64(0); ; entries++ {
@@ -67,7 +74,7 @@ func tarMember(h *tar.Header, r io.ReaderAt, offset int64) *Member {
 	case h.Typeflag == tar.TypeDir:
 		return nil
 	case IsSparse(h):
-		return unsupported(h.Size, fault.Damagef("it is a sparse tar member, which is not supported"))
+		return unsupported(h.Size, sound(hintRepack, "it is a sparse tar member, which is not supported"))
 	case h.Typeflag != tar.TypeReg:
 		return notRegular(h.FileInfo().Mode())
 	}

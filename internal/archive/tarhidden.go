@@ -15,23 +15,37 @@ const tarBlock = 512
 // isDoubtful reports whether programs disagree on an entry's name or size. Its
 // headers stand in r between two offsets.
 func isDoubtful(h *tar.Header, r io.ReaderAt, from, to int64) bool {
+	const typeAt, magicAt, prefixAt = 156, 257, 345
 	if h.Typeflag == tar.TypeXGlobalHeader {
-		// Go applies none of its records, and others apply all. git writes a comment.
+		// Go applies none of its records, and drops a header that comes before it. git writes a comment.
 		_, comment := h.PAXRecords["comment"]
-		return len(h.PAXRecords) > 1 || len(h.PAXRecords) == 1 && !comment
+		return len(h.PAXRecords) > 1 || len(h.PAXRecords) == 1 && !comment || !hasMagic(r, from+typeAt, "g")
 	}
-	if h.Typeflag == tar.TypeReg && strings.HasSuffix(h.Name, "/") {
+	own := to - tarBlock
+	switch {
+	case h.Typeflag == tar.TypeReg && strings.HasSuffix(h.Name, "/"):
 		return true // others take it for a folder, and its data for more entries
+	case strings.Contains(h.Name, `\`):
+		return true // only in a zip does it part folders
+	case !hasMagic(r, own+prefixAt, "\x00") && !hasMagic(r, own+magicAt, "ustar\x0000"):
+		return true // some put this field before the name, and some do not
 	}
-	if to-from == tarBlock {
-		return false
-	}
-	// Of several headers that extend one entry, each program prefers another.
+	return own != from && !isOneExtension(h, r, from, own)
+}
+
+// isOneExtension reports whether a single header, which leaves no name or size empty,
+// stands between two offsets. Of several, each program prefers another.
+func isOneExtension(h *tar.Header, r io.ReaderAt, from, to int64) bool {
 	const sizeAt, sizeLen = 124, 12
+	for _, key := range []string{"path", "size"} {
+		if value, given := h.PAXRecords[key]; given && value == "" {
+			return false
+		}
+	}
 	field := make([]byte, sizeLen)
 	_, _ = r.ReadAt(field, from+sizeAt) // if this fails, so does the next line
-	first, err := strconv.ParseInt(strings.Trim(string(field), " \x00"), 8, 64)
-	return err != nil || to-from != 2*tarBlock+wholeBlocks(first)
+	size, err := strconv.ParseInt(strings.Trim(string(field), " \x00"), 8, 64)
+	return err == nil && size > 0 && to-from == tarBlock+wholeBlocks(size) && !hasMagic(r, from+tarBlock, "\x00")
 }
 
 func wholeBlocks(size int64) int64 { return size + -size&(tarBlock-1) }

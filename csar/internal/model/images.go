@@ -56,8 +56,19 @@ func (c Checksum) IsPlaceholder() bool {
 	return malformed != nil
 }
 
-// A reference to a registry has a tag or a digest, or else a host and no extension.
-var reference = regexp.MustCompile(`^(([\w.-]+(:\d+)?/)?[a-z0-9][a-z0-9._/-]*(:\w[\w.-]*|(:\w[\w.-]*)?@sha\d+:[0-9a-f]+)|[a-z0-9][a-z0-9.-]*(\.[a-z]{2,}|:\d+)(/[a-z0-9_-]+)+)$`)
+var (
+	// A reference to a registry has a tag or a digest, or else a host and no extension.
+	reference = regexp.MustCompile(`^(([a-z0-9.-]+:\d+/)?[a-z0-9][a-z0-9._/-]*(:\w[\w.-]*|(:\w[\w.-]*)?@sha\d+:[0-9a-f]+)|[a-z0-9][a-z0-9.-]*(\.[a-z]{2,}|:\d+)(/[a-z0-9_-]+)+)$`)
+
+	imageExtensions = strings.Fields(".qcow2 .qcow .img .iso .raw .vmdk .vhd .vhdx .vdi .ova .bin .tar .tgz .gz .xz .zst .zip")
+)
+
+// isReference prefers a path, if the name ends as an image file's does or starts with one of the package's folders.
+func (x *Index) isReference(in *Descriptor, name string) bool {
+	first, _, nested := strings.Cut(name, "/")
+	return reference.MatchString(name) && !names.HasExtension(name, imageExtensions...) &&
+		(!nested || !x.IsFolder(first) && !x.IsFolder(in.Beside(manifest.Field{Value: first})))
+}
 
 // Checksums returns those of the descriptors. For an image that x lacks, absent gives the path.
 func (x *Index) Checksums(descriptors []*Descriptor, absent func(*Descriptor, manifest.Field) string) []Checksum {
@@ -69,7 +80,7 @@ func (x *Index) Checksums(descriptors []*Descriptor, absent func(*Descriptor, ma
 				c.Path = x.FindFrom(d, manifest.Field{Value: image.file.Value + names.EncryptedSuffix})
 				c.Encrypted = c.Path != ""
 			}
-			if c.Path == "" && reference.MatchString(image.file.Value) {
+			if c.Path == "" && x.isReference(d, image.file.Value) {
 				c.Path = claim.InRegistry + image.file.Value
 			}
 			if c.Path == "" {
