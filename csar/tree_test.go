@@ -133,6 +133,7 @@ func TestTies(t *testing.T) {
 		{"none", seal(vnf, a).With(a, "a", sig, right), a + "," + sig, "true trusted+ unchecked"},
 		{"a listed signature, replaced", swapped(seal(vnf.With(sig, right), a)), a, "false unchecked"},
 		{"a listed signature, and another beside it", seal(vnf.With(sig, right), a).Without(sig).With(a, "b", a+".p7s", wrong), a, "false intact"},
+		{"a signed file in a listed signature's place", seal(vnf, a, sig).With(a, "a", sig, "b", sig+".sig.cms", wrong), sig, "false intact"},
 		{"a checksum", swapped(seal(described, a)), a, "false failed"},
 		{"a checksum that nothing imports", swapped(seal(vnf.With(other, sums), a)), a, "false failed"},
 		{"its descriptor changed", swapped(seal(described, a)).With(kit.Entry, "a: b"), a, "false intact"},

@@ -117,7 +117,7 @@ func TestAnArchiveSharesItsState(t *testing.T) {
 
 func TestAnArchiveChangedOnceItIsEntered(t *testing.T) {
 	v := newVendor(t)
-	large := kit.Noise(4 << 20)
+	large := kit.Noise(8 << 20) // too large to be kept in memory
 	stored := v.seal("a.tar", kit.Files{"large": large, "small": "text"}.Tar()).ZipAs(0)
 	pkg := kit.Write(t, "a.csar", stored)
 	m := mounted(t, pkg, v.trust, "--expand")

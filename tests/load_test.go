@@ -77,9 +77,9 @@ func TestManyReaders(t *testing.T) {
 	// SIGQUIT prints every goroutine. Only those that wait for the kernel may be left.
 	kit.Check(t, server.Process.Signal(syscall.SIGQUIT))
 	kit.Fails(t, server.Wait())
-	kit.Contains(t, stacks.String(), "fsnode.Mount")
+	kit.Contains(t, stacks.String(), "fsnode.serve")
 	for stack := range strings.SplitSeq(stacks.String(), "\n\n") {
-		if strings.Contains(stack, "csarfs/csarfs/") && !strings.Contains(stack, "created by github.com/csarfs/csarfs/fsnode.Mount") {
+		if strings.Contains(stack, "csarfs/csarfs/") && !strings.Contains(stack, "created by github.com/csarfs/csarfs/fsnode.serve") {
 			t.Errorf("a goroutine is left:\n%s", stack)
 		}
 	}

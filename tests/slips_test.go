@@ -23,7 +23,7 @@ func TestSlipsGetWhatWasMeant(t *testing.T) {
 	csarfs(t, "verify", "-").fails(3, "standard input", "save it first")
 	csarfs(t, "verify", "--component=a:1", "absent").fails(3, "no such file")
 
-	wrong := csarfs(t, "verify", newVendor(t).trust, "p.csar").exits(1, "check that --trust names")
+	wrong := csarfs(t, "verify", "--trust", kit.NewRoot(t, "Other").Cert, "p.csar").exits(1, "check that --trust names")
 	kit.Equal(t, "it says to add --trust", strings.Contains(wrong.stdout, "add --trust"), false)
 	fromNoon := v.root.Issue(t, "Noon", kit.P256, func(c *x509.Certificate) {
 		c.NotBefore = c.NotAfter.UTC().Truncate(24 * time.Hour).Add(-12 * time.Hour)

@@ -23,6 +23,10 @@ func (a *assembly) claimSignatures(w written, t texts) error {
 	if a.view != nil {
 		inView = a.view.Pairs
 	}
+	isSignature := map[string]bool{}
+	for _, pair := range inView {
+		isSignature[pair.Signature] = true
+	}
 	seen, parsers := map[[2]string]bool{}, map[string]parser{}
 	for i, pair := range slices.Concat(inView, w.Pairs) {
 		key := [2]string{pair.Artifact, pair.Signature}
@@ -47,6 +51,9 @@ func (a *assembly) claimSignatures(w written, t texts) error {
 		artifact.Signatures = append(artifact.Signatures, signature)
 		if a.view != nil {
 			a.weigh(signature, pair, i < len(inView))
+			if isSignature[pair.Artifact] && !signature.Tied && !a.view.HasDigest(pair.Artifact) {
+				signature.Void = errOverSignature
+			}
 		}
 	}
 	return nil
@@ -66,6 +73,8 @@ func (a *assembly) members(paths ...string) (found []*archive.Member) {
 }
 
 var errNotListed = fault.Failed.Errorf("do not use this copy; get the package again from its maker", "the manifest gives the digest of another signature for this file")
+
+var errOverSignature = fault.Failed.Errorf("do not use this copy; get the package again from its maker", "the manifest lists this file as a signature, and nothing ties another to it")
 
 // weigh says what a signature can do for its artifact under the view.
 func (a *assembly) weigh(signature *claim.Signature, pair model.Pair, inView bool) {
