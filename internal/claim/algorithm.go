@@ -55,8 +55,9 @@ func (d Digest) Decode() (crypto.Hash, []byte, error) {
 		return 0, nil, fmt.Errorf("its digest uses the unknown algorithm %.40q", d.Algorithm)
 	}
 	// As in "sha-256:HEX". Beside another algorithm's name, it stays malformed.
-	if prefix, value, found := strings.Cut(d.Value, ":"); found && HashNamed(prefix) != 0 && (h == 0 || h == HashNamed(prefix)) {
-		h, d.Value = HashNamed(prefix), value
+	const longestPrefix = 16 // one long value may stand for a million digests
+	if prefix, _, found := strings.Cut(d.Value[:min(len(d.Value), longestPrefix)], ":"); found && HashNamed(prefix) != 0 && (h == 0 || h == HashNamed(prefix)) {
+		h, d.Value = HashNamed(prefix), d.Value[len(prefix)+1:]
 	}
 	wrongLength := func() error { return fmt.Errorf("its digest has the wrong length, %d digits", len(d.Value)) }
 	if len(d.Value) > 4*sha512.Size {
