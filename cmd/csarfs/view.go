@@ -80,7 +80,10 @@ func (v *viewer) prepareView(name string, background bool) (func(dir string, out
 	return func(dir string, out *os.File) (*fsnode.Server, error) {
 		summary := ""
 		if !v.quiet {
-			archives := render.Archives{Count: expand.Count(pkg), Expanded: v.view.Expand}
+			archives := render.Archives{Expanded: v.view.Expand}
+			if !archives.Expanded {
+				archives.Count = expand.Count(pkg)
+			}
 			summary = render.Mounted(pkg.Preview(), pkg.Info(), archives, dir, styleOf(out))
 		}
 		server, err := fsnode.Mount(pkg, dir, v.view)

@@ -90,9 +90,9 @@ func (b *builder) finish() error {
 		case e.kind == special:
 			delete(n.parent.children, n.Name)
 			specials++
-		case e.kind == plainFile && e.content.check(e) != nil:
+		case e.kind == plainFile && e.content.check() != nil:
 			if unread++; unread == 1 {
-				b.unseen = append(b.unseen, fmt.Sprintf("%s, since %s", e.name, e.content.check(e)))
+				b.unseen = append(b.unseen, fmt.Sprintf("%s, since %s", e.name, e.content.check()))
 			}
 		}
 	})

@@ -35,18 +35,18 @@ type entry struct {
 type content interface {
 	io.ReaderAt
 	// check returns an error if they must not be read.
-	check(e *entry) error
+	check() error
 }
 
 // A store is a whole tar. For a compressed one it is set when that has been read to its end.
 type store struct{ io.ReaderAt }
 
-func (*store) check(*entry) error { return nil }
+func (*store) check() error { return nil }
 
 // unreadable stands for bytes in a form that csarfs does not read.
 type unreadable struct{ why error }
 
-func (u unreadable) check(*entry) error                { return u.why }
+func (u unreadable) check() error                      { return u.why }
 func (u unreadable) ReadAt([]byte, int64) (int, error) { return 0, u.why }
 
 // open returns a file's bytes, or a link's target, for as long as the package's file is served.
@@ -57,7 +57,7 @@ func (e *entry) open() (*io.SectionReader, error) {
 	if e.kind != plainFile {
 		return io.NewSectionReader(strings.NewReader(e.target), 0, int64(len(e.target))), nil
 	}
-	if err := e.content.check(e); err != nil {
+	if err := e.content.check(); err != nil {
 		return nil, err
 	}
 	return io.NewSectionReader(e, 0, e.size), nil

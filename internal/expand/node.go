@@ -120,7 +120,7 @@ func (n *Node) Size() int64 {
 	switch {
 	case e.kind != plainFile:
 		return int64(len(e.target))
-	case e.size == 0 && e.content.check(e) != nil:
+	case e.size == 0 && e.content.check() != nil:
 		return 1
 	}
 	return e.size

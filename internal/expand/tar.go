@@ -57,7 +57,7 @@ func (t tarPass) next() error {
 	}
 	e := entryOf(h, t.store)
 	e.offset = t.position()
-	if err := t.add(e); err != nil || e.kind != plainFile || e.content.check(e) != nil {
+	if err := t.add(e); err != nil || e.kind != plainFile || e.content.check() != nil {
 		return err
 	}
 	if archive.IsSparse(h) {
@@ -155,8 +155,8 @@ func (l *looker) look(e *entry, data io.Reader) error {
 	} else if err != nil {
 		return err
 	}
-	for piece := range slices.Chunk(l.buffer, pieceSize) {
-		if keep {
+	if keep {
+		for piece := range slices.Chunk(l.buffer, pieceSize) {
 			e.kept = append(e.kept, l.of.ring.keep(piece))
 			l.room -= int64(e.kept[len(e.kept)-1].length)
 		}
