@@ -8,7 +8,7 @@ import (
 	"github.com/csarfs/csarfs/csar/internal/lint"
 	"github.com/csarfs/csarfs/csar/internal/model"
 	"github.com/csarfs/csarfs/csar/internal/read"
-	"github.com/csarfs/csarfs/internal/source"
+	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/text"
 )
 
@@ -46,18 +46,11 @@ const (
 // Lint judges the form of a package, in any container that Open takes. It does not compare files with
 // their digests, and trusts nobody: that is what Open and Verify are for.
 func Lint(name string) (Conformance, error) {
-	src, err := source.Open(name)
-	if err != nil {
-		return Conformance{}, fmt.Errorf("%s: %w", name, err)
-	}
-	open := &source.Closers{src}
-	defer open.Close()
-	c, err := conformanceOf(read.AsWritten(name, src, open))
-	if err != nil {
-		return c, fmt.Errorf("%s: %w", name, err)
-	}
-	return c, nil
+	return input.Read(name, input.Options{}, LintFrom)
 }
+
+// LintFrom is to Lint what From is to Open.
+func LintFrom(in *input.Input) (Conformance, error) { return conformanceOf(read.AsWritten(in)) }
 
 func conformanceOf(p *model.Package, err error) (Conformance, error) {
 	var result lint.Result

@@ -3,18 +3,17 @@
 package csar
 
 import (
-	"cmp"
-	"fmt"
+	"net/http"
 	"time"
 
 	"github.com/csarfs/csarfs/csar/internal/read"
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fetch"
-	"github.com/csarfs/csarfs/internal/source"
+	"github.com/csarfs/csarfs/internal/input"
 )
 
-// Options say how to open a package. The zero value uses no key and no network.
+// Options say how to open a package. The zero value uses no key, and asks no host but that of a package's URL.
 type Options struct {
 	Policy integrity.Policy
 	// Key, if set, gives each NAME.enc.cms that it opens a plain sibling NAME.
@@ -23,6 +22,8 @@ type Options struct {
 	External string
 	// Fetch lists the hosts, as HOST or HOST:PORT, from which external artifacts may be downloaded.
 	Fetch []string
+	// Header is sent to the package's own server or, for a local package, to the one host in Fetch.
+	Header http.Header
 	// FetchLimit is the most bytes in one download, by default 64 GiB.
 	FetchLimit int64
 	// FetchTimeout is how long a server may stay silent, by default 15 seconds.
@@ -32,30 +33,19 @@ type Options struct {
 	Progress func(label string, total int64) (add func(n int), end func())
 }
 
-// Open opens a zip, a tarball or an unpacked folder. It reads the listing and the
-// bookkeeping files, and the whole of a wrapper or compressed tar. The package may still not meet
-// the policy: see its Admitted method.
+// Open opens a zip, a tarball or an unpacked folder, by its path or its http(s) URL. It reads
+// the listing and the bookkeeping files, and the whole of a wrapper or compressed tar. The
+// package may still not meet the policy: see its Admitted method.
 func Open(name string, options Options) (*integrity.Package, error) {
-	builder, err := integrity.NewBuilder(options.Policy)
-	if err != nil {
-		return nil, err
-	}
-	src, err := source.Open(name)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	open, progress := &source.Closers{src}, orSilent(options.Progress)
-	p, err := read.Open(builder, name, src, open, read.Options{
-		Key: options.Key.unpacked(), External: options.External, Progress: progress, Conformance: wordConformance,
-		Fetch: fetch.Client{
-			Hosts: options.Fetch, Limit: cmp.Or(options.FetchLimit, 64<<30), Timeout: cmp.Or(options.FetchTimeout, 15*time.Second), Progress: progress,
-		},
-	})
-	if err != nil {
-		open.Close()
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	return p, nil
+	return input.Open(name, input.Options{Policy: options.Policy, Network: fetch.Options{
+		Hosts: options.Fetch, Header: options.Header, Limit: options.FetchLimit, Timeout: options.FetchTimeout, Progress: options.Progress,
+	}}, func(in *input.Input) (*integrity.Package, error) { return From(in, options) })
+}
+
+// From is Open for this module's command, which opens a package before it knows the format.
+// It takes an internal type, and is no part of the stable interface.
+func From(in *input.Input, options Options) (*integrity.Package, error) {
+	return read.Open(in, read.Options{Key: options.Key.unpacked(), External: options.External, Conformance: wordConformance})
 }
 
 func orSilent(progress claim.Progress) claim.Progress {

@@ -12,7 +12,7 @@ import (
 func (r request) workAhead(work func(*node) int64) {
 	const mostFiles, mostBytes = 1024, 32 << 20
 	parent := r.node.Parent
-	if !parent.Value.item.(*folder).listed.Load() {
+	if r.remote || !parent.Value.item.(*folder).listed.Load() { // a server is asked only for what is read
 		return
 	}
 	select {

@@ -25,7 +25,9 @@ type file struct {
 }
 
 func (f *file) stat() stat {
-	return stat{kind: fuse.S_IFREG, mode: f.mode, size: f.ListedSize(), modTime: f.ModTime(), private: isPrivate(f.File)}
+	s := stat{kind: fuse.S_IFREG, mode: f.mode, size: f.ListedSize(), modTime: f.ModTime(), private: isPrivate(f.File)}
+	s.volatile = s.size != f.Size() && !f.Checked() // an empty file whose check could not be finished
+	return s
 }
 
 func isPrivate(f *integrity.File) bool { return f.Mode()&0o044 == 0 }

@@ -70,6 +70,7 @@ type fileSystem struct {
 
 	mounter, owner fuse.Owner
 	cacheBudget    int64
+	remote         bool // any read may wait for a server
 
 	growing sync.RWMutex // some folders are numbered when they are first entered
 	nodes   []*node      // by id, less one
@@ -85,6 +86,7 @@ func newFileSystem(pkg *integrity.Package, options Options) *fileSystem {
 		mounter: fuse.Owner{Uid: uint32(os.Geteuid()), Gid: uint32(os.Getegid())}, cacheBudget: pageCacheBudget(),
 		refusals: refusals{log: options.Log}, ahead: make(chan struct{}, max(runtime.NumCPU()-1, 1)),
 	}
+	f.remote = pkg.Remote()
 	f.owner = fuse.Owner{Uid: *cmp.Or(options.UID, &f.mounter.Uid), Gid: *cmp.Or(options.GID, &f.mounter.Gid)}
 	if options.Expand {
 		f.view = expand.New(pkg)
@@ -164,7 +166,7 @@ func (f *fileSystem) Open(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.Ope
 		return fuse.EACCES
 	}
 	out.OpenFlags = fuse.FOPEN_NOFLUSH
-	return content.open(r, out)
+	return r.open(content, out)
 }
 
 // Read fills the whole request, up to the end of the file, or fails: the kernel
@@ -175,7 +177,7 @@ func (f *fileSystem) Read(cancel <-chan struct{}, in *fuse.ReadIn, buffer []byte
 	if !ok || in.Offset > math.MaxInt64 {
 		return nil, fuse.EINVAL
 	}
-	n, status := content.read(r, in.Fh, buffer[:in.Size], int64(in.Offset))
+	n, status := r.read(content, in.Fh, buffer[:in.Size], int64(in.Offset))
 	if !status.Ok() {
 		return nil, status
 	}

@@ -68,8 +68,8 @@ func (r request) find(name string) (*node, fuse.Status) {
 	}
 	if d, ok := child.Value.item.(*folder); ok && d.exists != nil && (!d.private || r.caller.Uid == r.mounter.Uid) {
 		there := new(bool) // as above
-		if !r.await(func() { *there = d.exists() }) {
-			return nil, fuse.EINTR
+		if status := r.learn("listing", func() { *there = d.exists() }); !status.Ok() {
+			return nil, status
 		}
 		if !*there {
 			return nil, fuse.OK

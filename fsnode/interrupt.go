@@ -14,25 +14,29 @@ import (
 //
 // The kernel cancels a request for any signal at all, even the SIGURG with which
 // Go preempts, and then says no more. So from then on the caller is watched.
-func (r request) await(work func()) bool {
+func (r request) await(work func()) bool { return r.awaitWatching(work, nil) }
+
+// awaitWatching is await for a request that the kernel may never cancel. From the
+// time that uncancelled gives on, it watches the caller unasked.
+func (r request) awaitWatching(work func(), uncancelled <-chan time.Time) bool {
 	done := make(chan struct{})
 	go func() {
 		work()
 		close(done)
 	}()
-	select {
-	case <-done:
-		return true
-	case <-r.cancel:
-	}
-	for !wantsOut(r.caller.Pid) {
+	for cancel, tick := r.cancel, uncancelled; ; tick = time.After(20 * time.Millisecond) {
 		select {
 		case <-done:
 			return true
-		case <-time.After(20 * time.Millisecond):
+		case <-cancel:
+			cancel = nil
+		case <-tick:
+		}
+		// If the caller cannot be seen, EINTR is better than a process that cannot be killed.
+		if wants, seen := wantsOut(r.caller.Pid); wants || !seen && cancel == nil {
+			return false
 		}
 	}
-	return false
 }
 
 // A signal that kills shows as a pending SIGKILL. The others are those that
@@ -40,17 +44,16 @@ func (r request) await(work func()) bool {
 const stopSignals = 1<<(syscall.SIGKILL-1) | 1<<(syscall.SIGINT-1) | 1<<(syscall.SIGTERM-1) |
 	1<<(syscall.SIGHUP-1) | 1<<(syscall.SIGQUIT-1) | 1<<(syscall.SIGALRM-1)
 
-// wantsOut reports whether a thread has a signal pending that asks it to stop.
-// If that cannot be seen, it says yes: EINTR is better than a process that cannot be killed.
-func wantsOut(thread uint32) bool {
+// wantsOut reports whether a thread has a signal pending that asks it to stop, if that can be seen.
+func wantsOut(thread uint32) (wants, seen bool) {
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", thread))
 	if err != nil {
-		return true
+		return false, false
 	}
 	masks := map[string]uint64{}
 	for line := range strings.Lines(string(status)) {
 		name, value, _ := strings.Cut(line, ":")
 		masks[name], _ = strconv.ParseUint(strings.TrimSpace(value), 16, 64) // other lines are not looked at
 	}
-	return (masks["SigPnd"]|masks["ShdPnd"])&^masks["SigBlk"]&stopSignals != 0
+	return (masks["SigPnd"]|masks["ShdPnd"])&^masks["SigBlk"]&stopSignals != 0, true
 }

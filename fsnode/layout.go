@@ -55,7 +55,8 @@ func (f *fileSystem) shownMode(mode fs.FileMode, of *integrity.File) fs.FileMode
 	return cmp.Or(f.options.FileMode.Perm(), mode)
 }
 
-// verify checks the whole package. A file that is over a limit is in the report as failed.
+// verify checks the whole package. A file that is over a limit is in the report as failed,
+// and a server's failure is for learn to notice.
 func (f *fileSystem) verify() integrity.Report {
 	report, _ := f.pkg.Verify(nil)
 	return report
@@ -74,7 +75,7 @@ func (f *fileSystem) layOutVerify(verify *node) {
 	verify.Add("refusals", inode{item: &report{render: f.refusals.text, cheap: true}})
 	if f.options.Quarantine {
 		quarantine := verify.Folder("quarantine")
-		quarantine.Value.item = &folder{private: true, fill: func() error { f.fillQuarantine(quarantine); return nil }}
+		quarantine.Value.item = &folder{private: true, fill: func() error { return f.fillQuarantine(quarantine) }}
 	}
 }
 

@@ -162,6 +162,9 @@ func (s *Server) Done() <-chan struct{} { return s.done }
 // Refusals returns how many opens and reads have been refused.
 func (s *Server) Refusals() int { return s.fs.refusals.count() }
 
+// Outage returns the last refusal if every one was a server's failure, which says nothing about the package. Otherwise it returns nil.
+func (s *Server) Outage() error { return s.fs.refusals.onlyOutage() }
+
 // Unmount takes the mount out of the tree, busy or not. Files that are open in
 // it can be read until the package is closed or the process ends.
 func (s *Server) Unmount() error {

@@ -6,14 +6,19 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/fault"
 )
 
 var _ openable = (*rawFile)(nil)
 
 // fillQuarantine checks the whole package, to learn which files belong there.
-func (f *fileSystem) fillQuarantine(quarantine *node) {
+func (f *fileSystem) fillQuarantine(quarantine *node) error {
+	report, err := f.pkg.Verify(nil)
+	if fault.IsOutage(err) {
+		return err
+	}
 	refused := map[string]bool{}
-	for _, file := range f.verify().Files {
+	for _, file := range report.Files {
 		refused[file.Path] = !file.Served
 	}
 	f.pkg.Walk(func(path string, file *integrity.File) {
@@ -22,6 +27,7 @@ func (f *fileSystem) fillQuarantine(quarantine *node) {
 		}
 	})
 	f.number(quarantine)
+	return nil
 }
 
 // A rawFile is a refused file's bytes as stored. It is a node of its own and is

@@ -12,6 +12,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/text"
 )
 
@@ -21,9 +22,11 @@ const keptRefusals = 10_000
 type refusals struct {
 	log func(string)
 
-	mu    sync.Mutex
-	total int
-	lines []string
+	mu      sync.Mutex
+	total   int
+	lines   []string
+	outages int   // how many of the total were a server's failure
+	outage  error // the last of those
 }
 
 func (r *refusals) add(pid uint32, call, path string, reason error) {
@@ -33,7 +36,9 @@ func (r *refusals) add(pid uint32, call, path string, reason error) {
 	path, why := text.Escape(path), text.Escape(reason.Error())
 
 	r.mu.Lock()
-	r.total++
+	if r.total++; fault.IsOutage(reason) {
+		r.outages, r.outage = r.outages+1, reason
+	}
 	r.lines = append(r.lines, strings.Join([]string{time.Now().UTC().Format(time.RFC3339), process, path, why}, "\t")+"\n")
 	r.lines = r.lines[max(len(r.lines)-keptRefusals, 0):]
 	r.mu.Unlock()
@@ -46,6 +51,16 @@ func (r *refusals) count() int {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.total
+}
+
+// onlyOutage returns nil if anything else has been refused.
+func (r *refusals) onlyOutage() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.outages < r.total {
+		return nil
+	}
+	return r.outage
 }
 
 func (r *refusals) text() []byte {
@@ -64,10 +79,23 @@ func (r request) refuse(call, path string, reason error) fuse.Status {
 }
 
 // readErrors notes only a file's first failed read, since the kernel tries again page by page.
-type readErrors struct{ noted atomic.Bool }
+// A server may fail again after it has come back, so its failures are noted once in a while.
+type readErrors struct {
+	noted  atomic.Bool
+	outage atomic.Int64 // when the last one was, in Unix seconds
+}
+
+func (e *readErrors) isNews(reason error) bool {
+	if !fault.IsOutage(reason) {
+		return !e.noted.Swap(true)
+	}
+	const while = 60
+	now, last := time.Now().Unix(), e.outage.Load()
+	return now-last >= while && e.outage.CompareAndSwap(last, now)
+}
 
 func (e *readErrors) fail(r request, path string, reason error) fuse.Status {
-	if !e.noted.Swap(true) {
+	if e.isNews(reason) {
 		r.refusals.add(r.caller.Pid, "read", path, reason)
 	}
 	if r.options.ReadFailed != nil {

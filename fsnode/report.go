@@ -39,8 +39,8 @@ func (t *report) stat() stat {
 
 func (t *report) open(r request, out *fuse.OpenOut) fuse.Status {
 	content := new([]byte) // it may be written after this request has given up
-	if !r.await(func() { *content = t.render() }) {
-		return fuse.EINTR
+	if status := r.learn("open", func() { *content = t.render() }); !status.Ok() {
+		return status
 	}
 	t.size.Store(int64(len(*content)))
 	out.Fh = r.snapshots.keep(*content)

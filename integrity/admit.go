@@ -115,6 +115,7 @@ func (p *Package) admitStrictly() error {
 			continue // its origin answers for it
 		}
 		switch state := f.atBest(); {
+		case c.Source == nil && p.hoped != nil && p.hoped(c):
 		case c.Source == nil && (c.URI == "" || f.path != c.URI && !p.policy.allows(f.path)):
 			return refuse("no file may be missing: %s is not in the archive", f.path)
 		case c.Source == nil, excused(f, state):

@@ -81,7 +81,7 @@ func (f *File) examine(watch func(offset int64, block []byte)) *verdict {
 // absent returns the verdict on a file whose bytes are not at hand, and nil for any other.
 func (f *File) absent(origin *verdict) *verdict {
 	c := f.claim
-	v := &verdict{state: Missing, reason: c.Problem, digest: claimedDigest(c)}
+	v := &verdict{state: Missing, reason: c.Problem, remedy: c.Remedy, digest: claimedDigest(c)}
 	switch {
 	case c.Source != nil:
 		return nil

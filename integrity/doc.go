@@ -9,6 +9,7 @@
 //   - check.go compares those digests with the claims, and signature.go judges
 //     signatures, asking internal/trust about each signer;
 //   - file.go opens a file only if the verdict meets policy.go;
+//   - remote.go keeps a server's failure from becoming a verdict;
 //   - internal/chunk checks each chunk against its tag whenever it is read again,
 //     so that nothing can be changed after the verdict.
 //

@@ -83,7 +83,7 @@ func (f *File) checkWith(watch func(int64, []byte), discard func()) *verdict {
 	if v := f.verdict.Load(); v != nil {
 		return v
 	}
-	v := f.examine(watch)
+	v := f.examineUnlessCutOff(watch)
 	if !f.served(v) {
 		discard()
 	}
@@ -106,6 +106,8 @@ func (f *File) served(v *verdict) bool {
 
 func (f *File) refuse(v *verdict) error {
 	switch {
+	case fault.IsOutage(v.err):
+		return unanswered{v.err}
 	case v.state == Failed || v.state == Missing || v.state == External:
 		return refusal{ErrFailed, v.reason}
 	case f.pkg.refusal != nil:
@@ -125,6 +127,9 @@ func (f verified) ReadAt(p []byte, offset int64) (int, error) {
 	n, err := v.reader.ReadAt(p, offset)
 	if err == nil || err == io.EOF {
 		return n, err
+	}
+	if fault.IsOutage(err) {
+		return 0, unanswered{err}
 	}
 	if fault.IsDamage(err) {
 		f.verdict.Store(&verdict{state: Failed, reason: err.Error(), digest: claimedDigest(f.claim), signatures: v.signatures})

@@ -21,6 +21,7 @@ type Package struct {
 	archiveSum []byte           // the SHA-256 of the package's file, if that was taken
 	// accessories is set if some file is one.
 	accessories bool
+	hoped       func(*claim.File) bool // see Builder.WouldAdmit
 }
 
 // Walk visits every path in the package, a folder before what is in it. The File

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
 )
@@ -17,8 +18,10 @@ import (
 // Verify checks every file that has not been checked, on all cores, and reports
 // on the package. If progress is not nil, it is called, from several goroutines,
 // with each count of bytes read. The error is set if some file is over a limit;
-// that file has failed, and the report is complete.
+// that file has failed, and the report is complete. It is also set if a server
+// fails; then the report has no Status.
 func (p *Package) Verify(progress func(n int)) (Report, error) {
+	outage := p.watch()
 	if progress == nil {
 		progress = func(int) {}
 	}
@@ -28,14 +31,17 @@ func (p *Package) Verify(progress func(n int)) (Report, error) {
 	var workers sync.WaitGroup
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
-			for n := next.Add(1) - 1; n < int64(len(order)); n = next.Add(1) - 1 {
+			for n := next.Add(1) - 1; n < int64(len(order)) && outage() == nil; n = next.Add(1) - 1 {
 				verdicts[order[n]] = p.files[order[n]].checkWith(func(_ int64, block []byte) { progress(len(block)) }, func() {})
 			}
 		})
 	}
 	workers.Wait()
 
-	report := p.report(verdicts, true)
+	report, err := p.conclude(verdicts, outage)
+	if err != nil {
+		return report, err
+	}
 	for _, v := range verdicts {
 		if errors.Is(v.err, limit.ErrExceeded) {
 			return report, v.err
@@ -76,11 +82,13 @@ func (p *Package) Preview() Report {
 			verdicts[i] = f.foreseen()
 		}
 	}
-	return p.report(verdicts, false)
+	return p.report(verdicts, p.contents.Strays, false)
 }
 
 // Signatures reports on every signature. It checks the files that have their own, and no others.
-func (p *Package) Signatures() []SignatureReport { return p.report(p.checkSigned(), false).Signatures }
+func (p *Package) Signatures() []SignatureReport {
+	return p.report(p.checkSigned(), nil, false).Signatures
+}
 
 func (p *Package) checkSigned() []*verdict {
 	verdicts := make([]*verdict, len(p.files))
@@ -118,7 +126,7 @@ func (f *File) foreseen() *verdict {
 }
 
 // report passes over the files whose verdict is nil. Unless it is to be thorough, it reads no stray.
-func (p *Package) report(verdicts []*verdict, thorough bool) Report {
+func (p *Package) report(verdicts []*verdict, strays []claim.Stray, thorough bool) Report {
 	r := Report{
 		Schema: schema, Package: p.contents.Package, Kind: p.contents.Kind, Require: p.policy.Require,
 		OK: p.refusal == nil, Basis: p.basis(), Signatures: []SignatureReport{}, Files: []FileReport{},
@@ -134,11 +142,14 @@ func (p *Package) report(verdicts []*verdict, thorough bool) Report {
 	for _, signature := range p.contents.Signatures {
 		r.Signatures = append(r.Signatures, p.sealed[signature].SignatureReport)
 	}
-	for _, stray := range p.contents.Strays {
+	for _, stray := range strays {
 		left := leftOut(stray, thorough)
 		r.LeftOut, r.OK = append(r.LeftOut, left), r.OK && left.Excused
 	}
 	failed, excused := p.signatureThatIs(Invalid) != nil || p.sealed[p.pin].State == Invalid, p.excuses(verdicts)
+	if !thorough && p.Remote() {
+		excused = unread(excused)
+	}
 	for i, v := range verdicts {
 		if v == nil {
 			continue

@@ -8,16 +8,45 @@ import (
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/source"
 )
 
-// blobs is the blobs folder of a container or of an artifact set.
+// blobs is where content is found by its digest.
 type blobs struct {
-	*archive.Archive
+	holder
 	budget *budget
+	// cover is over all of them: what came beside the package, if they are in its file.
+	cover []*claim.Signature
+	// registry is set if they are those of a component in one.
+	registry source.Registry
 }
 
-// member takes a digest or a file name, and returns nil if there is no such blob.
-func (b blobs) member(reference string) *archive.Member {
+// A holder is a blobs folder, or a repository in a registry.
+type holder interface {
+	// seek has member know a blob from now on, if the blob is there. A size of -1 is unknown.
+	seek(digest string, size int64, as kind) error
+	// member returns nil if there is no such blob.
+	member(reference string) *archive.Member
+	String() string
+}
+
+// A kind says how to ask a registry for a blob.
+type kind int
+
+const (
+	asLayer kind = iota
+	asDocument
+	asManifest
+)
+
+// A folder is the blobs folder of a container or of an artifact set.
+type folder struct{ *archive.Archive }
+
+func (folder) seek(string, int64, kind) error { return nil }
+func (folder) String() string                 { return "the archive" }
+
+// member takes a digest or a file name.
+func (b folder) member(reference string) *archive.Member {
 	if strings.Contains(reference, "/") {
 		return nil
 	}
@@ -64,15 +93,18 @@ func (b blobs) find(reference string) claim.Source {
 	return claim.Section(all, 0, size)
 }
 
-func (b blobs) required(digest string) (claim.Source, error) {
+func (b blobs) required(digest string, as kind) (claim.Source, error) {
+	if err := b.seek(digest, -1, as); err != nil {
+		return nil, err
+	}
 	if source := b.find(digest); source != nil {
 		return source, nil
 	}
-	return nil, fault.Damagef("the blob %q is not in the archive", digest)
+	return nil, fault.Damagef("the blob %q is not in %s", digest, b)
 }
 
-func (b blobs) readJSON(digest string, into any) error {
-	source, err := b.required(digest)
+func (b blobs) readJSON(digest string, as kind, into any) error {
+	source, err := b.required(digest, as)
 	if err != nil {
 		return err
 	}

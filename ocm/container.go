@@ -1,13 +1,8 @@
 package ocm
 
 import (
-	"archive/tar"
-	"bytes"
-	"cmp"
 	"encoding/json"
 	"fmt"
-	"io"
-	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -16,7 +11,6 @@ import (
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
-	"github.com/csarfs/csarfs/internal/yamlnode"
 )
 
 const (
@@ -31,11 +25,11 @@ var ErrNotOCM = fault.Unreadable.Errorf("an OCM archive has one of those at its 
 // A container finds descriptors and blobs. Nothing in it is signed, so it only
 // ever says where to look; what is found there is judged by signed digests.
 type container struct {
-	blobs
+	reader
+	blobs      blobs
 	ids        []id              // in the index's order
 	manifests  map[id]string     // the digest of each one's OCI manifest
 	components map[id]*component // those read so far
-	yaml       yamlnode.Parser
 }
 
 // An id names a component version as the index does.
@@ -47,8 +41,8 @@ func (i id) String() string { return i.name + ":" + strings.ReplaceAll(i.tag, ".
 
 var versionTag = regexp.MustCompile(`^v?[0-9]+(\.[0-9]+)*($|-|\.build-)`)
 
-func newContainer(a *archive.Archive) (*container, error) {
-	c := &container{blobs: blobs{a, new(budget)}, manifests: map[id]string{}, components: map[id]*component{}}
+func newContainer(a *archive.Archive, r reader, cover []*claim.Signature) (*container, error) {
+	c := &container{reader: r, blobs: blobs{holder: folder{a}, budget: r.budget, cover: cover}, manifests: map[id]string{}, components: map[id]*component{}}
 	descriptor, index := a.Member(descriptorName), a.Member(indexName)
 	switch {
 	case descriptor != nil && index != nil:
@@ -61,11 +55,12 @@ func newContainer(a *archive.Archive) (*container, error) {
 	data, err := claim.ReadAll(descriptor, limit.Descriptor)
 	var only *component
 	if err == nil {
-		only, err = parseDescriptor(data, &c.yaml)
+		only, err = parseDescriptor(data, c.yaml)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", descriptorName, err)
 	}
+	only.home = c.blobs
 	c.ids, c.components[only.id()] = []id{only.id()}, only
 	return c, nil
 }
@@ -111,56 +106,11 @@ func (c *container) component(key id) (*component, error) {
 	if found := c.components[key]; found != nil || !listed {
 		return found, nil
 	}
-	data, err := c.descriptorBytes(digest)
-	err = cmp.Or(err, c.budget.spend(len(data)))
-	var found *component
+	found, err := c.descriptor(c.blobs, key, digest)
 	if err == nil {
-		found, err = parseDescriptor(data, &c.yaml)
+		c.components[key] = found
 	}
-	if err == nil && found.id() != key {
-		err = fault.Damagef("it describes %s instead", found.id())
-	}
-	if err != nil {
-		return nil, fmt.Errorf("the descriptor of %s: %w", key, err)
-	}
-	c.components[key] = found
-	return found, nil
+	return found, err
 }
 
-// descriptorBytes goes from an OCI manifest or index, by way of its config, to the descriptor.
-func (c *container) descriptorBytes(digest string) ([]byte, error) {
-	var top ociManifest
-	var config struct{ ComponentDescriptorLayer ociDescriptor }
-	err := c.readJSON(digest, &top)
-	if err == nil && len(top.Manifests) > 0 {
-		first := top.Manifests[0].Digest
-		top = ociManifest{} // or the index's own config would pass for the manifest's
-		err = c.readJSON(first, &top)
-	}
-	if err == nil {
-		err = c.readJSON(top.Config.Digest, &config)
-	}
-	var layer claim.Source
-	if err == nil {
-		layer, err = c.required(config.ComponentDescriptorLayer.Digest)
-	}
-	if err != nil {
-		return nil, err
-	}
-	data, err := claim.ReadAll(layer, limit.Descriptor)
-	if err != nil || !strings.HasSuffix(config.ComponentDescriptorLayer.MediaType, "+tar") {
-		return data, err
-	}
-	for members := tar.NewReader(bytes.NewReader(data)); ; {
-		header, err := members.Next()
-		if err != nil {
-			return nil, fault.Damagef("its layer holds no %s", descriptorName)
-		}
-		if path.Clean("/"+header.Name) == "/"+descriptorName {
-			if err := limit.Descriptor.Check(header.Size); err != nil {
-				return nil, err
-			}
-			return io.ReadAll(members)
-		}
-	}
-}
+func (c *container) String() string { return "the archive" }

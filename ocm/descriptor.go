@@ -10,6 +10,7 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/fetch"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/text"
 	"github.com/csarfs/csarfs/internal/yamlnode"
@@ -32,6 +33,7 @@ type component struct {
 	signatures []signature
 	nested     []nestedDigest
 	stored     []byte
+	home       blobs // where its local content is
 
 	state    visit
 	elements int64 // here and in all it refers to
@@ -80,6 +82,12 @@ type digest struct {
 
 var noDigest = digest{"NO-DIGEST", "EXCLUDE-FROM-SIGNATURE", "NO-DIGEST"}
 
+func (d digest) isGeneric() bool { return d.NormalisationAlgorithm == "genericBlobDigest/v1" }
+
+func (d digest) isOfManifest() bool {
+	return d.NormalisationAlgorithm == "ociArtifactDigest/v1" || d.NormalisationAlgorithm == "ociArtefactDigest/v1"
+}
+
 // access is not signed, and each of its many types has fields of its own.
 type access map[string]any
 
@@ -101,6 +109,15 @@ func (a access) local() (reference string, ok bool) {
 		"localBlob": "localReference", "LocalBlob": "localReference", "localFilesystemBlob": "fileName", "localOciBlob": "digest",
 	}[a.kind()]
 	return a.text(key), ok
+}
+
+// where says where content is that is not local, without any password or query string.
+func (a access) where() string {
+	where := cmp.Or(a.text("imageReference"), a.text("url"), a.text("repoUrl"), a.text("helmRepository"), a.text("reference"), a.text("type"), "nowhere")
+	if fetch.IsURL(where) {
+		return fetch.Shown(where)
+	}
+	return where
 }
 
 type nestedDigest struct {

@@ -12,8 +12,7 @@ import (
 	yamlv3 "gopkg.in/yaml.v3"
 	"pgregory.net/rapid"
 
-	"github.com/csarfs/csarfs/integrity"
-	"github.com/csarfs/csarfs/internal/source"
+	"github.com/csarfs/csarfs/internal/input"
 	kit "github.com/csarfs/csarfs/internal/testkit"
 	"github.com/csarfs/csarfs/internal/yamlnode"
 )
@@ -47,21 +46,13 @@ func TestVectors(t *testing.T) {
 func TestHashesOfTheOfficialCommands(t *testing.T) {
 	dir := kit.Shared(t, "ocm")
 	for _, row := range table(t, filepath.Join(dir, "HASHES.tsv")) {
-		r := new(reading)
-		src, err := source.Open(filepath.Join(dir, row[0]))
-		kit.Check(t, err)
-		r.builder, _ = integrity.NewBuilder(integrity.Policy{})
-		kit.Check(t, r.seal(src, nil))
-		a, err := r.list(src)
-		kit.Check(t, err)
-		r.container, err = newContainer(a)
-		kit.Check(t, err)
-		c, err := r.choose(row[1])
+		c, err := input.Read(filepath.Join(dir, row[0]), input.Options{}, func(in *input.Input) (*component, error) {
+			return (&reading{Input: in, reader: reader{new(budget), new(yamlnode.Parser)}}).openRoot(row[1])
+		})
 		kit.Check(t, err)
 		got := c.formsBy(row[2])[0].bytes()
 		kit.Equal(t, strings.Join(row[:3], " "), string(got), row[4])
 		kit.Equal(t, "digest", sum(crypto.SHA256, got), row[3])
-		kit.Check(t, src.Close())
 	}
 	kit.Equal(t, "a real descriptor", string(parseFile(t, filepath.Join(dir, "upstream/ocmcli-0.27.0.yaml")).formsBy(normV3)[0].bytes()),
 		strings.TrimSpace(kit.Read(t, dir, "upstream/ocmcli-0.27.0.v3.norm")))

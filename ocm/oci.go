@@ -55,8 +55,8 @@ var tagInReference = regexp.MustCompile(`:(\w[\w.-]{0,127})$`)
 // which an OCM signature leaves out; where that is all that vouches, the version stands in.
 func (r *reading) tagOf(e element) map[string]string {
 	tag := e.Version
-	if r.covered || r.builder.Policy().Require != integrity.RequireTrusted {
-		reference, _, _ := strings.Cut(e.Access.text("referenceName"), "@")
+	if r.covered || r.Builder.Policy().Require != integrity.RequireTrusted {
+		reference, _, _ := strings.Cut(cmp.Or(e.Access.text("referenceName"), e.Access.text("imageReference"), e.Access.text("reference")), "@")
 		if found := tagInReference.FindStringSubmatch(reference); found != nil {
 			tag = found[1]
 		}
@@ -102,7 +102,7 @@ func (r *reading) loadManifest(f *claim.File) (*ociManifest, error) {
 	if f.Source == nil || malformed != nil {
 		return nil, nil //nolint:nilerr // the file's check reports it
 	}
-	data, err := r.builder.Load(f, limit.Descriptor)
+	data, err := r.Builder.Load(f, limit.Descriptor)
 	if fault.IsDamage(err) {
 		f.Problem = err.Error() // what it names is not in the tree, so it must not pass later
 		return nil, nil
@@ -110,12 +110,19 @@ func (r *reading) loadManifest(f *claim.File) (*ociManifest, error) {
 	if err := cmp.Or(err, r.budget.spend(int(f.Source.Size()))); err != nil {
 		return nil, err
 	}
-	m := new(ociManifest)
-	if sum(hash, data) != hex.EncodeToString(want) || json.Unmarshal(data, m) != nil ||
-		m.SchemaVersion != 2 || m.Config.Digest == "" && m.Layers == nil && m.Manifests == nil {
-		return nil, nil //nolint:nilerr // as above
+	if sum(hash, data) != hex.EncodeToString(want) {
+		return nil, nil
 	}
-	return m, nil
+	return parseManifest(data), nil
+}
+
+// parseManifest returns nil for anything else.
+func parseManifest(data []byte) *ociManifest {
+	m := new(ociManifest)
+	if json.Unmarshal(data, m) != nil || m.SchemaVersion != 2 || m.Config.Digest == "" && m.Layers == nil && m.Manifests == nil {
+		return nil
+	}
+	return m
 }
 
 // A layout is one OCI artifact as it is added.
@@ -133,6 +140,16 @@ func (l layout) addBlob(digest string, f *claim.File) error {
 	return l.add(l.at.below("blobs", escape(algorithm), escape(value)), f)
 }
 
+func (l layout) seek(child ociDescriptor, isManifest bool) error {
+	switch {
+	case isManifest:
+		return l.store.seek(child.Digest, -1, asManifest)
+	case len(child.URLs) > 0: // a registry need not have a foreign layer
+		return l.store.seek(child.Digest, -1, asLayer)
+	}
+	return l.store.seek(child.Digest, max(child.Size, 0), asLayer)
+}
+
 func (l layout) addChildren(manifest *ociManifest, parent *claim.File, depth int64) error {
 	if err := limit.ReferenceDepth.Check(depth); err != nil {
 		return err
@@ -141,11 +158,16 @@ func (l layout) addChildren(manifest *ociManifest, parent *claim.File, depth int
 		if child.Digest == "" || l.seen[child.Digest] {
 			continue
 		}
+		if err := l.seek(child, i < len(manifest.Manifests)); err != nil {
+			return fmt.Errorf("%s: %w", l.at.path, err)
+		}
 		algorithm, value, _ := strings.Cut(child.Digest, ":")
 		f := &claim.File{Source: l.store.find(child.Digest), MediaType: child.MediaType, Digests: []claim.Digest{{Algorithm: algorithm, Value: value, In: parent}}}
 		switch {
 		case f.Source == nil && len(child.URLs) > 0:
-			f.URI, f.Problem = child.URLs[0], "it is a foreign layer, which is not in the archive"
+			f.URI, f.Problem = child.URLs[0], "it is a foreign layer, which is not in "+l.store.String()
+		case f.Source == nil && l.store.isRepository():
+			f.Problem = "it is listed, but is not in " + l.store.String()
 		case f.Source != nil && f.Source.Size() != child.Size:
 			f.Problem = fmt.Sprintf("it has %d bytes, and its manifest says %d", f.Source.Size(), child.Size)
 		}

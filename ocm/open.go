@@ -1,18 +1,20 @@
-// Package ocm reads Open Component Model archives: component archives and the
-// Common Transport Format, each as a folder, tar or tgz.
+// Package ocm reads Open Component Model components: in an OCI registry, or in a
+// component archive or the Common Transport Format, each as a folder, tar or tgz.
 package ocm
 
 import (
-	"fmt"
+	"net/http"
 	"slices"
 	"strings"
-	"sync"
+	"time"
 
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
-	"github.com/csarfs/csarfs/internal/outside"
+	"github.com/csarfs/csarfs/internal/fetch"
+	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/source"
+	"github.com/csarfs/csarfs/internal/yamlnode"
 )
 
 // Options say how to open an archive.
@@ -23,12 +25,23 @@ type Options struct {
 	Component string
 	// Signature, if set, names the one signature of the component to judge.
 	Signature string
-	// Progress is as in csar.Options.
-	Progress func(label string, total int64) (add func(n int), end func())
+	// Lookup lists where else referenced components may be: registries, as
+	// [http://]HOST[:PORT][/PREFIX], or the paths of archives.
+	Lookup []string
+	// Fetch lists further hosts, as HOST or HOST:PORT, from which images, charts and files may be read.
+	Fetch []string
+	// These are as in csar.Options.
+	Header       http.Header
+	FetchLimit   int64
+	FetchTimeout time.Duration
+	Progress     func(label string, total int64) (add func(n int), end func())
 }
 
-// Recognise reports whether name is a folder, tar or tgz, and so to be tried with Open.
+// Recognise reports whether name is a local folder, tar or tgz, or is on a server, and so to be tried with Open.
 func Recognise(name string) bool {
+	if input.Server(name) != "" {
+		return true
+	}
 	src, err := source.Open(name)
 	if err != nil {
 		return false
@@ -38,36 +51,73 @@ func Recognise(name string) bool {
 	return !isFile || archive.IsTar(file)
 }
 
-// Open opens a component version and those it refers to. It inflates a tgz once,
-// and reads descriptors and OCI manifests. The package may still not meet the
+// Open opens a component version and those it refers to. The name is the path or http(s)
+// URL of an archive, or [http://]HOST[:PORT][/PREFIX]//COMPONENT:VERSION. It inflates a tgz
+// once, and reads descriptors and OCI manifests. The package may still not meet the
 // policy: see its Admitted method.
 func Open(name string, options Options) (*integrity.Package, error) {
-	builder, err := integrity.NewBuilder(options.Policy)
-	if err != nil {
-		return nil, err
-	}
-	src, err := source.Open(name)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	r := &reading{builder: builder, vouchers: map[voucherKey]*claim.File{}, sets: map[*archive.Member]*artifactSet{}}
-	r.contents = claim.Contents{Package: name, Kind: "ocm", Closer: src, ModTime: src.ModTime()}
-	p, err := r.read(src, options)
-	if err != nil {
-		src.Close()
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	return p, nil
+	return input.Open(name, input.Options{Policy: options.Policy, Network: fetch.Options{
+		Hosts: options.Fetch, Header: options.Header, Limit: options.FetchLimit, Timeout: options.FetchTimeout, Progress: options.Progress,
+	}}, func(in *input.Input) (*integrity.Package, error) { return From(in, options) })
 }
 
-// A reading is an archive in the course of being understood.
-type reading struct {
-	builder *integrity.Builder
-	cache   archive.Cache
-	*container
+// Claims returns ErrNotOCM for an input that is something else. Like From, it is for this
+// module's command, takes an internal type, and is no part of the stable interface.
+func Claims(in *input.Input) error {
+	var has func(name string) bool
+	switch src := in.Source.(type) {
+	case source.Component:
+		return nil
+	case source.Folder:
+		has = src.Has // one that is something else may be huge, so it is not listed first
+	case source.File:
+		if !archive.IsTar(src) {
+			return ErrNotOCM
+		}
+		if in.Whole.Wrong {
+			return nil // it must not be parsed, and either format would only say so
+		}
+		a, err := in.List()
+		if err != nil {
+			return err
+		}
+		has = func(name string) bool { return a.Member(name) != nil }
+	}
+	if !has(descriptorName) && !has(indexName) {
+		return ErrNotOCM
+	}
+	return nil
+}
 
-	whole   *outside.Whole
+// From is Open for an input that is open already. If it returns ErrNotOCM, another format can still read that.
+func From(in *input.Input, options Options) (*integrity.Package, error) {
+	if err := Claims(in); err != nil {
+		return nil, err
+	}
+	r := &reading{
+		Input: in, contents: in.Contents(), reader: reader{new(budget), new(yamlnode.Parser)}, components: map[id]*component{},
+		vouchers: map[voucherKey]*claim.File{}, sets: map[*archive.Member]*artifactSet{},
+		repositories: map[string]blobs{}, charts: map[string]*chartIndex{},
+	}
+	r.contents.Kind = "ocm"
+	if in.Whole.Wrong {
+		return r.Builder.Build(r.contents)
+	}
+	r.covered = slices.ContainsFunc(in.Whole.Cover, func(s *claim.Signature) bool { return r.Builder.Judged(s).State == integrity.Trusted })
+	return r.read(options)
+}
+
+// A reading is a component in the course of being understood.
+type reading struct {
+	*input.Input
+	reader
 	covered bool // something trusted is over the whole archive, so nothing in it is unsigned
+
+	stores       []store // the root's, and then those of Options.Lookup
+	components   map[id]*component
+	repositories map[string]blobs       // of images, by name
+	charts       map[string]*chartIndex // by address
+	wishes       []wish
 
 	contents claim.Contents
 	root     *component
@@ -76,26 +126,15 @@ type reading struct {
 	sets     map[*archive.Member]*artifactSet // by each of their parts
 }
 
-func (r *reading) read(src source.Source, options Options) (*integrity.Package, error) {
-	if err := r.seal(src, options.Progress); err != nil {
-		return nil, err
-	}
-	if r.whole.Wrong {
-		return r.builder.Build(r.contents)
-	}
-	a, err := r.list(src)
+func (r *reading) read(options Options) (*integrity.Package, error) {
+	lookups, err := r.openLookups(options.Lookup)
 	if err != nil {
 		return nil, err
 	}
-	if r.builder.Policy().Require == integrity.RequireTrusted && !r.covered {
-		r.contents.Strays = strays(a)
-	}
-	if r.container, err = newContainer(a); err != nil {
+	if r.root, err = r.openRoot(options.Component); err != nil {
 		return nil, err
 	}
-	if r.root, err = r.choose(options.Component); err != nil {
-		return nil, err
-	}
+	r.stores, r.components[r.root.id()] = append(r.stores, lookups...), r.root
 	if _, err := r.follow(r.root, 0); err != nil {
 		return nil, err
 	}
@@ -103,44 +142,37 @@ func (r *reading) read(src source.Source, options Options) (*integrity.Package, 
 	if err != nil {
 		return nil, err
 	}
+	voucher.CoveredBy = slices.Concat(voucher.CoveredBy, r.Whole.Cover)
+	r.contents.Signatures = slices.Concat(r.Whole.Signatures, r.contents.Signatures)
 	if err := r.addComponent(place{voucher: voucher, unbroken: true}, signed); err != nil {
 		return nil, err
 	}
-	for _, f := range append(slices.Clip(r.contents.Files), voucher) {
-		f.CoveredBy = slices.Concat(f.CoveredBy, r.whole.Cover)
+	if err := r.grantWishes(); err != nil {
+		return nil, err
 	}
-	r.contents.Signatures = slices.Concat(r.whole.Signatures, r.contents.Signatures)
-	return r.builder.Build(r.contents)
+	return r.Builder.Build(r.contents)
 }
 
-// seal holds the archive to what came beside it.
-func (r *reading) seal(src source.Source, progress claim.Progress) (err error) {
-	if progress == nil {
-		progress = claim.Silent
+// openRoot finds the component in the input, which becomes the first store.
+func (r *reading) openRoot(choice string) (*component, error) {
+	if named, ok := r.Source.(source.Component); ok {
+		registry := registryStore{named.Registry(), r.reader}
+		r.stores = []store{registry}
+		return registry.root(named, choice)
 	}
-	name := r.contents.Package
-	r.contents.Beside = sync.OnceValue(func() string { return outside.SignatureBeside(name) })
-	if r.whole, err = outside.Seal(r.builder, name, src, progress); err == nil {
-		r.covered = slices.ContainsFunc(r.whole.Cover, func(s *claim.Signature) bool { return r.builder.Judged(s).State == integrity.Trusted })
+	a, err := r.List()
+	if err != nil {
+		return nil, err
 	}
-	return err
-}
-
-func (r *reading) list(src source.Source) (*archive.Archive, error) {
-	if file, ok := src.(source.File); ok {
-		r.cache.Size = file.Size()
-		return archive.ReadTar(r.whole, file.Size(), &r.cache)
+	if r.Builder.Policy().Require == integrity.RequireTrusted && !r.covered {
+		r.contents.Strays = strays(a)
 	}
-	// A folder that is something else may be huge, so it is not listed first.
-	folder := src.(source.Folder)
-	if !folder.Has(descriptorName) && !folder.Has(indexName) {
-		return nil, ErrNotOCM
+	c, err := newContainer(a, r.reader, r.Whole.Cover)
+	if err != nil {
+		return nil, err
 	}
-	a, err := archive.ReadFolder(folder)
-	if err == nil {
-		r.cache.Size = a.Size()
-	}
-	return a, err
+	r.stores = []store{c}
+	return c.choose(choice)
 }
 
 // strays returns what unpacking the archive would give that is no part of any OCM archive.

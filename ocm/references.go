@@ -38,7 +38,7 @@ func (r *reading) follow(c *component, depth int64) (int64, error) {
 		return 0, err
 	}
 	for _, reference := range c.references {
-		child, err := r.component(reference.target())
+		child, err := r.referredTo(reference)
 		if err != nil {
 			return 0, err
 		}
@@ -98,7 +98,7 @@ func (r *reading) addReference(at place, reference element) error {
 		claimed = []claim.Digest{{Algorithm: d.HashAlgorithm, Value: d.Value, In: at.voucher}}
 	}
 	if child == nil {
-		return r.add(at, &claim.File{Digests: claimed, Problem: fmt.Sprintf("the component %s is not in the archive", reference.target())})
+		return r.add(at, &claim.File{Digests: claimed, Problem: fmt.Sprintf("the component %s is not in %s", reference.target(), r.searched()), Remedy: hintLookup})
 	}
 
 	signed, matches := child.formFor(*d)

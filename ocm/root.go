@@ -14,8 +14,8 @@ import (
 )
 
 // choose returns the component that the user named, or else the one that no other refers to.
-func (r *reading) choose(choice string) (*component, error) {
-	candidates := slices.Clone(r.ids)
+func (c *container) choose(choice string) (*component, error) {
+	candidates := slices.Clone(c.ids)
 	if choice != "" {
 		candidates = slices.DeleteFunc(candidates, func(i id) bool {
 			name, version, versioned := strings.Cut(choice, ":")
@@ -23,12 +23,12 @@ func (r *reading) choose(choice string) (*component, error) {
 		})
 	} else {
 		referred := map[id]bool{}
-		for _, key := range r.ids {
-			c, err := r.component(key)
+		for _, key := range c.ids {
+			found, err := c.component(key)
 			if err != nil {
 				return nil, err
 			}
-			for _, reference := range c.references {
+			for _, reference := range found.references {
 				referred[reference.target()] = true
 			}
 		}
@@ -36,15 +36,15 @@ func (r *reading) choose(choice string) (*component, error) {
 	}
 	switch {
 	case len(candidates) == 1:
-		return r.component(candidates[0])
-	case len(r.ids) == 0:
+		return c.component(candidates[0])
+	case len(c.ids) == 0:
 		return nil, fault.Damagef("it holds no component")
 	case len(candidates) > 1:
 		return nil, fault.Usage.Errorf(hintChoose(candidates), "it holds %d components to choose from", len(candidates))
 	case choice != "":
-		return nil, fault.Usage.Errorf(hintChoose(r.ids), "it does not hold %s", choice)
+		return nil, fault.Usage.Errorf(hintChoose(c.ids), "it does not hold %s", choice)
 	}
-	return nil, errCycle(r.ids[0])
+	return nil, errCycle(c.ids[0])
 }
 
 func hintChoose(ids []id) string {
@@ -79,7 +79,7 @@ func (r *reading) judgeRoot(chosen string) (form, *claim.File, error) {
 		r.contents.Signatures = append(r.contents.Signatures, judged)
 	}
 	for f, signatures := range over {
-		if _, err := r.builder.Seal(claim.Bytes(f.bytes()), func(int) {}, signatures...); err != nil {
+		if _, err := r.Builder.Seal(claim.Bytes(f.bytes()), func(int) {}, signatures...); err != nil {
 			return form{}, nil, err
 		}
 	}
@@ -88,11 +88,11 @@ func (r *reading) judgeRoot(chosen string) (form, *claim.File, error) {
 	if len(r.contents.Signatures) > 0 {
 		rank := []integrity.State{integrity.Trusted, integrity.Untrusted, integrity.Unverifiable, integrity.Invalid}
 		best := slices.MinFunc(r.contents.Signatures, func(a, b *claim.Signature) int {
-			return cmp.Compare(slices.Index(rank, r.builder.Judged(a).State), slices.Index(rank, r.builder.Judged(b).State))
+			return cmp.Compare(slices.Index(rank, r.Builder.Judged(a).State), slices.Index(rank, r.Builder.Judged(b).State))
 		})
 		signed = formOf[best]
 		// One wrong signature means that the descriptor is not as some signer left it.
-		if !slices.ContainsFunc(r.contents.Signatures, func(s *claim.Signature) bool { return r.builder.Judged(s).State == integrity.Invalid }) {
+		if !slices.ContainsFunc(r.contents.Signatures, func(s *claim.Signature) bool { return r.Builder.Judged(s).State == integrity.Invalid }) {
 			voucher.CoveredBy = []*claim.Signature{best}
 		}
 	}
@@ -118,7 +118,7 @@ func (r *reading) signaturesNamed(name string) []signature {
 // load makes a normalised form a file's bytes, and lets the file vouch for others.
 func (r *reading) load(voucher *claim.File, f form) error {
 	voucher.Source = claim.Bytes(f.bytes())
-	_, err := r.builder.Load(voucher, limit.Manifest)
+	_, err := r.Builder.Load(voucher, limit.Manifest)
 	return err
 }
 

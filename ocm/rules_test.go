@@ -15,6 +15,7 @@ import (
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/input"
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
 
@@ -183,8 +184,8 @@ func TestAnotherArtifactThanTheSignedOne(t *testing.T) {
 func TestAManifestThatCanBeReadOnlyLater(t *testing.T) {
 	c := kit.NewComponent("app", nil)
 	blob := strings.Replace(addUnpackedImage(c, "image")["access"].(kit.Object)["localReference"].(string), "sha256:", "blobs/sha256.", 1)
-	r := &reading{container: &container{blobs: blobs{budget: new(budget)}}}
-	r.builder, _ = integrity.NewBuilder(integrity.Policy{})
+	r := &reading{Input: new(input.Input), reader: reader{budget: new(budget)}}
+	r.Builder, _ = integrity.NewBuilder(integrity.Policy{})
 	f := &claim.File{Source: damaged{claim.Bytes([]byte(c.Blobs[blob]))}, Digests: []claim.Digest{{Value: kit.SHA256(c.Blobs[blob])}}}
 	manifest, err := r.loadManifest(f)
 	kit.Check(t, err)

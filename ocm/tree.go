@@ -16,6 +16,7 @@ type place struct {
 	path     string
 	voucher  *claim.File
 	unbroken bool   // every reference on the way from the root has its digest
+	home     blobs  // of the component or the artifact
 	problem  string // if set, everything here fails
 }
 
@@ -28,6 +29,7 @@ func (r *reading) add(at place, f *claim.File) error {
 	if f.Path = at.path; f.Source != nil {
 		f.Problem = cmp.Or(at.problem, f.Problem)
 	}
+	f.CoveredBy = at.home.cover // what came beside the package says nothing of bytes from elsewhere
 	// A digest is signed with the element's name. Such a file stays in the tree wherever its access points.
 	f.Named = len(f.Digests) > 0 || f.From != nil
 	r.contents.Files = append(r.contents.Files, f)
@@ -38,6 +40,7 @@ func (r *reading) add(at place, f *claim.File) error {
 // a part of some identities, so what the descriptor has there must not name a file.
 func (r *reading) addComponent(at place, signed form) error {
 	c := signed.of.component
+	at.home = c.home
 	if err := cmp.Or(limit.CheckPath(at.path), r.budget.spend(len(at.path)+len(c.stored))); err != nil {
 		return err
 	}
@@ -60,21 +63,24 @@ func (r *reading) addComponent(at place, signed form) error {
 }
 
 // content returns the file that an element's access leads to, or nil if it has none.
-func (r *reading) content(e element) *claim.File {
+func (r *reading) content(at place, e element) (*claim.File, error) {
 	reference, isLocal := e.Access.local()
 	switch {
 	// With "none/v1" a digest is still signed, so the report must say that its content is not here.
 	case e.Access.isNone(), e.Digest == nil && strings.EqualFold(e.Access.kind(), "none"):
-		return nil
+		return nil, nil
 	case !isLocal:
-		where := cmp.Or(e.Access.text("imageReference"), e.Access.text("url"), e.Access.text("repoUrl"), e.Access.text("type"), "nowhere")
-		return &claim.File{URI: where, Problem: "it is not in the archive; its access, which is not signed, is " + where}
+		where := e.Access.where()
+		return &claim.File{URI: where, Problem: fmt.Sprintf("it is not in %s; its access, which is not signed, is %s", at.home, where)}, nil
 	}
-	f := &claim.File{Source: r.find(reference), Executable: e.Type == "executable", MediaType: mediaTypeOf(e)}
+	if err := at.home.seekLocal(reference, isOCIType(e.Access.text("mediaType"))); err != nil {
+		return nil, fmt.Errorf("%s: %w", at.path, err)
+	}
+	f := &claim.File{Source: at.home.find(reference), Executable: e.Type == "executable", MediaType: mediaTypeOf(e)}
 	if f.Source == nil {
-		f.Problem = fmt.Sprintf("its blob %s is not in the archive", reference)
+		f.Problem = fmt.Sprintf("its blob %s is not in %s", reference, at.home)
 	}
-	return f
+	return f, nil
 }
 
 // mediaTypeOf prefers what the signed type implies, so that nobody can keep an audit out of a chart.
@@ -86,19 +92,19 @@ func mediaTypeOf(e element) string {
 }
 
 func (r *reading) addSource(at place, e element) error {
-	f := r.content(e)
+	f, err := r.content(at, e)
 	if f == nil {
-		return nil
+		return err
 	}
 	f.Role = claim.Unsigned
 	return r.add(at, f)
 }
 
 func (r *reading) addResource(at place, e element) error {
-	f := r.content(e)
+	f, err := r.content(at, e)
 	switch {
 	case f == nil:
-		return nil
+		return err
 	case e.Digest == nil: // anyone can attach content to such a resource, so it is not excused
 		return r.add(at, f)
 	case *e.Digest == noDigest:
@@ -107,12 +113,15 @@ func (r *reading) addResource(at place, e element) error {
 	f.Digests = []claim.Digest{{Algorithm: e.Digest.HashAlgorithm, Value: e.Digest.Value, In: at.voucher}}
 	if f.Source == nil {
 		f.Expected = e.Relation == "local" && !r.covered // unlike access, that is signed
-		return r.add(at, f)
+		return r.addElsewhere(at, e, f)
 	}
-	switch e.Digest.NormalisationAlgorithm {
-	case "ociArtifactDigest/v1", "ociArtefactDigest/v1":
+	if added, err := r.addUnpacked(at, e, f); added || err != nil {
+		return err
+	}
+	switch {
+	case e.Digest.isOfManifest():
 		return r.addArtifact(at, e, f)
-	case "genericBlobDigest/v1":
+	case e.Digest.isGeneric():
 		return r.addGeneric(at, e, f)
 	default:
 		f.Problem = fmt.Sprintf("its digest is made by the unknown method %q", e.Digest.NormalisationAlgorithm)

@@ -51,10 +51,12 @@ func TestRecipes(t *testing.T) {
 					csarfs(t, "unmount", "--lazy", m.Mountpoint)
 				}
 			})
+			env.Values[testKey{}] = t
 			return os.CopyFS(env.WorkDir, os.DirFS(scene))
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"recipe": func(ts *testscript.TestScript, fails bool, heading []string) { runRecipe(ts, fails, page, heading[0]) },
+			"serve":  serveScene, "registry": startSceneRegistry,
 		},
 	})
 }

@@ -96,8 +96,8 @@ func TestHintsOnOCMSignatures(t *testing.T) {
 	signature := component.Sign(t, other.Issue(t, "OCM", kit.RSA))
 	csarfs(t, "verify", component.Archive().Folder(t)).exits(0, "NOT TRUSTED", "add --trust FILE")
 	signature["algorithm"] = "sigstore"
-	csarfs(t, "verify", "--trust", other.Cert, "--fetch=example.org", component.Archive().Folder(t)).
-		exits(1, "sigstore", "a signature that csarfs can check", "--fetch have no effect")
+	csarfs(t, "verify", "--trust", other.Cert, "--external=.", component.Archive().Folder(t)).
+		exits(1, "sigstore", "a signature that csarfs can check", "--external have no effect")
 }
 
 func TestProgressShowsOnlyOnATerminal(t *testing.T) {

@@ -13,6 +13,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/fetch"
+	"github.com/csarfs/csarfs/internal/input"
 )
 
 // newHelperCommand is csarfs as mount(8) calls it, by the name mount.csarfs.
@@ -34,10 +36,11 @@ func newHelperCommand() *cobra.Command {
 			if fake {
 				return nil
 			}
-			if _, err := os.Stat(args[0]); m.noFail && errors.Is(err, fs.ErrNotExist) {
-				warn(args[0] + " does not exist, and is not mounted (nofail)")
+			if _, err := os.Stat(args[0]); m.noFail && errors.Is(err, fs.ErrNotExist) && input.Server(args[0]) == "" {
+				warnAbsent(args[0])
 				return nil
 			}
+			m.mayBeAbsent = m.noFail
 			return m.run(args[0], args[1])
 		},
 	}
@@ -52,6 +55,13 @@ func newHelperCommand() *cobra.Command {
 	flags.BoolP("sloppy", "s", false, "ignored: a misspelt option could turn a check off")
 	flags.StringP("types", "t", "", "ignored")
 	return command
+}
+
+func warnAbsent(name string) {
+	if hasScheme(name) || input.Server(name) != "" {
+		name = fetch.Shown(name)
+	}
+	warn(name + " does not exist, and is not mounted (nofail)")
 }
 
 // genericOptions mean something only to mount(8), or ask for what a csarfs mount

@@ -9,6 +9,7 @@ import (
 
 	"github.com/csarfs/csarfs/csar"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/render"
 	"github.com/csarfs/csarfs/internal/text"
 	"github.com/csarfs/csarfs/ocm"
@@ -16,11 +17,12 @@ import (
 
 func newLintCommand() *cobra.Command {
 	var asJSON bool
+	var network networkFlags
 	lint := func(name string) (bool, error) {
-		if err := cmp.Or(checkName(name), refuseOCM(name)); err != nil {
+		if err := checkName(name); err != nil {
 			return false, err
 		}
-		result, err := csar.Lint(name)
+		result, err := input.Read(name, input.Options{Network: network.networkFor(name, progressBar(false))}, lintETSI)
 		switch {
 		case err != nil:
 			return false, err
@@ -39,6 +41,12 @@ compare files with their digests: csarfs verify does.`,
   csarfs lint --json vendor.csar | jq -r '.findings[].rule'`,
 		Args: arguments("PACKAGE..."),
 		RunE: func(_ *cobra.Command, names []string) error {
+			if err := network.readHeaders(); err != nil {
+				return err
+			}
+			if err := network.shareHeaders(names); err != nil {
+				return err
+			}
 			statuses, err := forEach(names, asJSON, lint)
 			if len(statuses) > 1 && !asJSON {
 				return cmp.Or(write(total(statuses)), err)
@@ -47,22 +55,14 @@ compare files with their digests: csarfs verify does.`,
 		},
 	}
 	command.Flags().BoolVar(&asJSON, "json", false, "print the findings as JSON, one line for each package")
+	network.addNetworkFlags(command.Flags())
 	return command
 }
 
-// refuseOCM leaves a tar or folder that is an ETSI package to lint.
-func refuseOCM(name string) error {
-	if !ocm.Recognise(name) {
-		return nil
-	}
-	pkg, err := ocm.Open(name, ocm.Options{})
+func lintETSI(in *input.Input) (csar.Conformance, error) {
+	err := ocm.Claims(in)
 	if errors.Is(err, ocm.ErrNotOCM) {
-		return nil
+		return csar.LintFrom(in)
 	}
-	if err == nil {
-		pkg.Close()
-	} else if kind, _ := fault.Explain(err); kind == fault.Unreadable {
-		return err
-	}
-	return fault.Unreadable.Errorf("check an OCM archive with csarfs verify", "%s: lint takes ETSI packages", name)
+	return csar.Conformance{}, cmp.Or(err, fault.Unreadable.Errorf("check an OCM archive with csarfs verify", "lint takes ETSI packages"))
 }

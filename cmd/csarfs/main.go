@@ -64,7 +64,7 @@ func execute(root *cobra.Command) error {
 	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }
 	command, err := root.ExecuteC()
 	if err != nil && !started && fault.Hint(err) == "" {
-		return fault.Usage.Errorf("see "+command.CommandPath()+" --help", "%s", strings.Join(strings.Fields(err.Error()), " "))
+		return fault.Usage.Errorf("see "+command.CommandPath()+" --help", "%s", strings.Join(strings.Fields(withoutSecrets(err)), " "))
 	}
 	return err
 }

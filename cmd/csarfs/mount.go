@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/csarfs/csarfs/fsnode"
+	"github.com/csarfs/csarfs/internal/input"
 )
 
 var stopSignals = func() []os.Signal {
@@ -24,8 +25,9 @@ var stopSignals = func() []os.Signal {
 
 type mounter struct {
 	viewer
-	foreground bool
-	noFail     bool // only the mount helper acts on it
+	foreground  bool
+	noFail      bool // only the mount helper acts on it
+	mayBeAbsent bool // a package that its server does not have is no error
 }
 
 func newMountCommand() *cobra.Command {
@@ -65,6 +67,12 @@ func (m *mounter) run(name, dir string) error {
 	}
 	m.view.MakeMountPoint = true
 	mount, err := m.prepareView(name, parent != nil)
+	if m.mayBeAbsent && errors.Is(err, input.ErrAbsent) {
+		if warnAbsent(name); parent == nil {
+			return nil
+		}
+		return parent.release()
+	}
 	if err != nil {
 		return err
 	}

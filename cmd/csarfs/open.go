@@ -8,12 +8,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/dustin/go-humanize"
 	"github.com/spf13/pflag"
 
 	"github.com/csarfs/csarfs/csar"
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/text"
 	"github.com/csarfs/csarfs/ocm"
 )
@@ -24,6 +24,8 @@ const trustVariable = "CSARFS_TRUST"
 type opener struct {
 	csar.Options
 	keyFlags
+	networkFlags
+	lookup               []string
 	component, signature string
 	warned               map[string]bool
 	quiet                bool
@@ -59,15 +61,9 @@ func (o *opener) addFlags(flags *pflag.FlagSet) {
 
 	o.addKeyFlags(flags, "decrypt *.enc.cms artifacts with the private key in `FILE`", "`FILE` with the key's certificate, to name the recipient")
 	flags.StringVar(&o.External, "external", "", "read external artifacts from `DIR`/HOST/PATH")
-	flags.StringArrayVar(&o.Fetch, "fetch", nil, "download external artifacts from `HOST` or HOST:PORT (repeatable)")
-	flags.Func("fetch-limit", "largest download, as a `SIZE` (default 64GiB)", func(value string) error {
-		size, err := humanize.ParseBytes(value)
-		if o.FetchLimit = int64(size); err != nil || o.FetchLimit <= 0 {
-			return errors.New("write it as 500MB or 2GiB")
-		}
-		return nil
-	})
-	flags.DurationVar(&o.FetchTimeout, "fetch-timeout", 0, "give up on a server that is silent for this `DURATION` (default 15s)")
+	flags.StringArrayVar(&o.fetch.Hosts, "fetch", nil, "get external artifacts, images and charts from `HOST` or HOST:PORT (repeatable)")
+	o.addNetworkFlags(flags)
+	flags.StringArrayVar(&o.lookup, "lookup", nil, "look for referenced OCM components in this `REPOSITORY` too (repeatable)")
 	flags.StringVar(&o.component, "component", "", "which OCM component, as `NAME:VERSION`, where an archive has several")
 }
 
@@ -110,6 +106,9 @@ func (o *opener) prepare() (err error) {
 		}
 	}
 	o.Progress = progressBar(o.quiet)
+	if err := o.readHeaders(); err != nil {
+		return err
+	}
 	o.Key, err = o.loadKey()
 	return err
 }
@@ -119,19 +118,23 @@ func (o *opener) open(name string) (*integrity.Package, error) {
 	if err := checkName(name); err != nil {
 		return nil, err
 	}
-	if ocm.Recognise(name) {
-		pkg, err := ocm.Open(name, ocm.Options{Policy: o.Policy, Component: o.component, Signature: o.signature, Progress: o.Progress})
-		if !errors.Is(err, ocm.ErrNotOCM) {
-			if o.Key != nil || o.External != "" || len(o.Fetch) > 0 {
-				warn(name + " is an OCM archive, on which --key, --external and --fetch have no effect")
-			}
-			return pkg, err
+	return input.Open(name, input.Options{Policy: o.Policy, Network: o.networkFor(name, o.Progress)}, o.format)
+}
+
+func (o *opener) format(in *input.Input) (*integrity.Package, error) {
+	pkg, err := ocm.From(in, ocm.Options{Component: o.component, Signature: o.signature, Lookup: o.lookup})
+	switch {
+	case !errors.Is(err, ocm.ErrNotOCM):
+		if o.Key != nil || o.External != "" {
+			warn(in.Name + " is an OCM component, on which --key and --external have no effect")
 		}
+		return pkg, err
+	case o.component != "" || o.signature != "":
+		return nil, fault.Usage.Errorf("leave out --component and --signature", "it is not an OCM archive")
+	case len(o.lookup) > 0:
+		warn(in.Name + " is not an OCM component, so --lookup has no effect")
 	}
-	if o.component != "" || o.signature != "" {
-		return nil, fault.Usage.Errorf("leave out --component and --signature", "%s is not an OCM archive", name)
-	}
-	return csar.Open(name, o.Options)
+	return csar.From(in, o.Options)
 }
 
 // openAdmitted is open for a package that must meet the policy.
@@ -146,7 +149,7 @@ func (o *opener) openAdmitted(name string) (*integrity.Package, error) {
 	if err := pkg.Admitted(); err != nil {
 		o.warnOfTrust(pkg)
 		pkg.Close()
-		return nil, fmt.Errorf("%s: %w", name, err)
+		return nil, fmt.Errorf("%s: %w", input.Shown(name), err)
 	}
 	return pkg, nil
 }

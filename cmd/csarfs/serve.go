@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
@@ -11,6 +12,7 @@ import (
 	"github.com/csarfs/csarfs/fsnode"
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/layer"
 	"github.com/csarfs/csarfs/internal/process"
 	"github.com/csarfs/csarfs/internal/text"
@@ -66,13 +68,17 @@ func (r *runner) serve(name string, job *line) (err error) {
 		process.KillAll(session, r.rootSetting())
 		return exitStatus(fault.Unmountable) // nobody is left to tell
 	}
-	return r.conclude(name, status, server.Refusals(), opened.list())
+	return r.conclude(input.Shown(name), status, server, opened.list())
 }
 
 // conclude says what the command's own status leaves out.
-func (r *runner) conclude(name string, status exitStatus, refusals int, opened []string) error {
+func (r *runner) conclude(name string, status exitStatus, server *fsnode.Server, opened []string) error {
+	refusals := server.Refusals()
 	const hintVerify = "csarfs verify, with the same flags for trust, gives each problem's remedy"
 	if r.writable && r.layer.IsDead() {
+		if err := server.Outage(); err != nil {
+			return fmt.Errorf("%s: the writable layer was shut down after a read failed: %w", name, err)
+		}
 		if refusals > 0 {
 			return fault.Failed.Errorf(hintVerify, "%s: the writable layer was shut down after a refusal", name)
 		}
@@ -82,6 +88,9 @@ func (r *runner) conclude(name string, status exitStatus, refusals int, opened [
 	r.explainLeftovers()
 	if status != 0 || refusals == 0 {
 		return nil //nolint:nilerr // the first process exits with the command's status
+	}
+	if err := server.Outage(); err != nil {
+		return fmt.Errorf("%s: the command succeeded, but a read failed: %w", name, err)
 	}
 	return fault.Failed.Errorf(hintVerify, "%s: the command succeeded, but met %s", name, text.Count(refusals, "refusal"))
 }

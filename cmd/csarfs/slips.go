@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/fetch"
+	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/text"
 )
 
@@ -18,7 +20,10 @@ func isPlainFile(name string) bool {
 
 // checkOrder is for a command that takes PACKAGE and then DIR.
 func checkOrder(pkg, dir string) error {
-	if !isPlainFile(dir) || isPlainFile(pkg) {
+	if input.Server(dir) != "" {
+		return fault.Unmountable.Errorf("the package comes first", "%s is on a server, and cannot be the mount point", input.Shown(dir))
+	}
+	if !isPlainFile(dir) || isPlainFile(pkg) || input.Server(pkg) != "" {
 		return nil
 	}
 	meant := []string{"csarfs"}
@@ -29,7 +34,7 @@ func checkOrder(pkg, dir string) error {
 		meant = append(meant, text.ShellWord(word))
 	}
 	hint := "the package comes first"
-	if len(os.Args) > 1 && os.Args[1] == "mount" { // and not mount(8)
+	if len(os.Args) > 1 && os.Args[1] == "mount" && !slices.ContainsFunc(os.Args, mayHoldSecret) { // and not mount(8)
 		hint += ": " + strings.Join(meant, " ")
 	}
 	return fault.Unmountable.Errorf(hint, "%s is a file, and cannot be the mount point", dir)
@@ -39,10 +44,14 @@ func checkOrder(pkg, dir string) error {
 func checkName(name string) error {
 	_, err := os.Stat(name)
 	switch {
-	case err == nil:
+	case err == nil, input.Server(name) != "":
 		return nil
 	case name == "-":
 		return fault.Unreadable.Errorf("csarfs must seek in what it reads: save it first, with cat >package.csar", "a package cannot come from standard input")
+	}
+	if hasScheme(name) {
+		return fault.Unreadable.Errorf("give an http:// or https:// URL, such as a presigned one, or HOST[/PREFIX]//COMPONENT:VERSION",
+			"%s: csarfs reads no package from such an address", fetch.Shown(name))
 	}
 	return fault.Unreadable.Errorf("check that the file is there, and is readable", "%s: %w", name, fault.Cause(err))
 }

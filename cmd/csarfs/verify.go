@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/render"
 	"github.com/csarfs/csarfs/internal/text"
 )
@@ -43,6 +44,9 @@ func (v *verifier) run(names []string) error {
 	if err := v.prepare(); err != nil {
 		return err
 	}
+	if err := v.shareHeaders(names); err != nil {
+		return err
+	}
 	several := len(names) > 1
 	if several && (v.Policy.Digest != "" || v.Policy.Detached != "") {
 		return fault.Usage.Errorf("verify each package by itself", "--digest and --detached are for one package")
@@ -64,6 +68,7 @@ func (v *verifier) verify(name string, several bool) (ok bool, err error) {
 		return false, err
 	}
 	defer pkg.Close()
+	name = input.Shown(name)
 	info := pkg.Info()
 	add, end := v.Progress("verifying "+name, info.Size)
 	report, err := pkg.Verify(add)
@@ -113,7 +118,7 @@ func forEach(names []string, asJSON bool, judge func(name string) (ok bool, err 
 		}
 		if err != nil && asJSON && len(names) > 1 {
 			_, hint := fault.Explain(err)
-			status = max(status, fault.Kind(report(write(text.JSON(unreadable{1, name, false, "unreadable", err.Error(), hint})))))
+			status = max(status, fault.Kind(report(write(text.JSON(unreadable{1, input.Shown(name), false, "unreadable", err.Error(), hint})))))
 		}
 		if !ok {
 			status = max(status, fault.Failed)

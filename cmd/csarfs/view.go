@@ -17,6 +17,7 @@ import (
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/expand"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/render"
 	"github.com/csarfs/csarfs/internal/text"
 )
@@ -71,7 +72,9 @@ func (v *viewer) prepareView(name string, background bool) (func(dir string, out
 	if v.quiet {
 		v.warnOfTrust(pkg)
 	}
-	if v.view.Source, err = filepath.Abs(name); err != nil {
+	if input.Server(name) != "" {
+		v.view.Source = input.Shown(name)
+	} else if v.view.Source, err = filepath.Abs(name); err != nil {
 		return nil, err
 	}
 	if v.view.Log, err = v.logger(text.Escape(v.view.Source), background); err != nil {

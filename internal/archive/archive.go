@@ -27,8 +27,9 @@ type Archive struct {
 	// Hidden means that some programs would unpack other members or bytes than these.
 	Hidden bool
 
-	byName  map[string]*Member
-	folders map[string]bool
+	byName   map[string]*Member
+	folders  map[string]bool
+	deferred *deferred // nil if every check has been made
 }
 
 // A Member is a file in an archive.
@@ -45,7 +46,8 @@ type Member struct {
 	Disguise string
 
 	offset    int64
-	openEnded bool // only a descriptor after its data tells a streaming reader where it ends
+	openEnded bool       // only a descriptor after its data tells a streaming reader where it ends
+	lazy      *lazyEntry // set if its local header was not read when the zip was listed
 }
 
 // Offset returns where the member lies in its archive. Reading members in this order is cheapest.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/csarfs/csarfs/internal/source"
 	"github.com/csarfs/csarfs/internal/spool"
 )
 
@@ -21,7 +22,9 @@ const (
 type Cache struct {
 	index index
 	// Size is the package's own, against which nested compression is limited.
-	Size      int64
+	Size int64
+	// Source is where the package is. If that is far, a zip's local headers are compared only as they are needed.
+	Source    source.Source
 	gunzipped int64
 	// Spool is to be closed once the archives are no longer read.
 	Spool spool.File

@@ -120,7 +120,7 @@ func (m *Member) CheckAlone() error {
 	if _, err := io.CopyN(io.Discard, r, m.Size()); err != nil {
 		return err
 	}
-	if err := claim.ExpectEnd(r); err != nil || !m.openEnded {
+	if err := claim.ExpectEnd(r); err != nil || !m.openEnded && !m.lazy.isOpenEnded() {
 		return err
 	}
 	end, err := find(m, 0, m.Size(), descriptorMagic)

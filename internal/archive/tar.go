@@ -9,6 +9,7 @@ import (
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/source"
 )
 
 // IsTar reports whether r starts as a tar file, plain or gzip-compressed, does.
@@ -24,6 +25,9 @@ func hasMagic(r io.ReaderAt, offset int64, magic string) bool {
 func ReadTar(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 	a := newArchive(Tar, 0)
 	if hasMagic(r, 0, gzipMagic) {
+		if err := source.Keep(r); err != nil {
+			return nil, err
+		}
 		g, err := gunzip(r, size, cache)
 		if err == nil {
 			a.Hidden, err = HasMore(g.Rest())

@@ -14,6 +14,7 @@ import (
 
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/source"
 )
 
 const (
@@ -91,17 +92,24 @@ func ListZip(r io.ReaderAt, size int64, cache *Cache) (members []RawMember, hidd
 
 // ReadZip lists a zip archive.
 func ReadZip(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
+	if source.IsFar(cache.Source) {
+		return readZipLazily(r, size, cache)
+	}
 	dir, entries, err := readEntries(r, size)
 	if err != nil {
 		return nil, err
 	}
+	return listEntries(dir, entries, func(e *entry) *Member { return e.member(r, cache) })
+}
+
+func listEntries(dir directory, entries []*entry, member func(*entry) *Member) (*Archive, error) {
 	a := newArchive(Zip, len(entries))
 	a.Hidden, a.Prefix = dir.hidden, dir.start
 	for _, e := range entries {
 		a.Prefix = min(a.Prefix, e.offset)
 		var m *Member
 		if !e.isFolder() {
-			m = e.member(r, cache)
+			m = member(e)
 		} else if e.size > 0 {
 			return nil, fileAndFolder(e.text)
 		}

@@ -19,22 +19,37 @@ func locate(r io.ReaderAt, entries []*entry, end int64) (hidden bool, err error)
 	w := window{r: r, end: end}
 	free, previous := int64(0), new(entry)
 	for i, e := range inOrder {
-		if e.offset < 0 || e.offset > end-localLen || e.size < 0 || e.compressed < 0 {
-			return false, fault.Damagef("the zip directory puts %q outside the archive", e.text)
+		if err := e.checkPlace(end); err != nil {
+			return false, err
 		}
 		if e.offset < free {
-			return false, ambiguous("the members %q and %q overlap", inOrder[i-1].text, e.text)
+			return false, overlap(previous, e)
 		}
 		if err := cmp.Or(w.searchGap(previous, e.offset, inOrder[i:]), e.readLocal(&w, inOrder[i:])); err != nil {
 			return false, err
 		}
 		if e.compressed > end-e.data {
-			return false, ambiguous("the member %q overlaps the zip directory", e.text)
+			return false, overlap(e, nil)
 		}
 		free, previous = e.data+e.compressed, e
 	}
 	err = w.searchGap(previous, end, nil)
 	return w.hidden, err
+}
+
+func (e *entry) checkPlace(end int64) error {
+	if e.offset < 0 || e.offset > end-localLen || e.size < 0 || e.compressed < 0 {
+		return fault.Damagef("the zip directory puts %q outside the archive", e.text)
+	}
+	return nil
+}
+
+// overlap is for an entry that runs into the next or, if that is nil, into the directory.
+func overlap(e, next *entry) error {
+	if next == nil {
+		return ambiguous("the member %q overlaps the zip directory", e.text)
+	}
+	return ambiguous("the members %q and %q overlap", e.text, next.text)
 }
 
 func (e *entry) readLocal(w *window, upcoming []*entry) error {

@@ -21,6 +21,10 @@ type Contents struct {
 	// Beside, if set, returns the name of a signature file that lies beside the package, or "".
 	Beside func() string
 	Strays []Stray
+	// AllStrays, if set, makes the checks of the archive that opening put off, and returns Strays with what they find.
+	AllStrays func() ([]Stray, error)
+	// Network, if set, is what brings the bytes that are on servers.
+	Network Network
 	// Witnesses are the signed files that could hold a checksum for another. If one
 	// has failed, no untied file is trusted: it may have been tied there.
 	Witnesses  []*File
@@ -31,6 +35,14 @@ type Contents struct {
 	Notes      []string // what a user should know, though it changes no verdict
 	ModTime    time.Time
 	Closer     io.Closer
+}
+
+// A Network brings bytes from servers.
+type Network interface {
+	// IsFar reports whether reading some file costs requests.
+	IsFar() bool
+	// Watch returns a function that gives an outage which some read has met since, or nil.
+	Watch() func() error
 }
 
 // InRegistry starts the URI of an image that is pulled from a registry, and is never obtained here.
@@ -88,6 +100,8 @@ type File struct {
 
 	// Problem says why Source is nil or, if it is not, why the file has failed.
 	Problem string
+	// Remedy, if set, says what to do about a Source that is nil.
+	Remedy string
 	// Void, if set, says why the file must not be trusted, whatever its check finds.
 	Void string
 }

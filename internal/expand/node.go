@@ -68,7 +68,7 @@ func (a *added) make() (*builder, error) {
 	if _, err := a.of.file.Open(nil); err != nil {
 		return nil, err
 	}
-	return a.made.get(func() (*builder, error) { return build(a.of.View, a.fill) })
+	return a.made.get(a.of.pkg, func() (*builder, error) { return build(a.of.View, a.fill) })
 }
 
 // IsFolder reports whether the node has children.

@@ -37,7 +37,7 @@ func (p *packed) list() (*listing, error) {
 	if err != nil {
 		return nil, err
 	}
-	return p.listing.get(func() (*listing, error) {
+	return p.listing.get(p.pkg, func() (*listing, error) {
 		if err := limit.Nesting.Check(p.depth); err != nil {
 			return nil, err
 		}
@@ -104,11 +104,14 @@ type memo[T any] struct {
 	err   error
 }
 
-func (m *memo[T]) get(compute func() (T, error)) (T, error) {
+func (m *memo[T]) get(pkg *integrity.Package, compute func() (T, error)) (T, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if !m.done {
-		m.value, m.err = compute()
+		// After a server's failure, a stretch that could not be read may have passed for a damaged one.
+		if outage := pkg.Outage(func() { m.value, m.err = compute() }); outage != nil {
+			return *new(T), outage
+		}
 		m.done = !mayPass(m.err)
 	}
 	return m.value, m.err

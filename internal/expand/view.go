@@ -21,6 +21,7 @@ import (
 
 // A View is the folders that stand beside a package's archives. It is safe for concurrent use.
 type View struct {
+	pkg     *integrity.Package
 	files   map[string]*packed // every file of the package, by path
 	folders map[string]*Node   // by the path at which they are shown
 
@@ -31,9 +32,9 @@ type View struct {
 
 // New plans the folders. It checks no file.
 func New(pkg *integrity.Package) *View {
-	v := &View{files: map[string]*packed{}, folders: map[string]*Node{}}
+	v := &View{pkg: pkg, files: map[string]*packed{}, folders: map[string]*Node{}}
 	v.listed.Limit, v.shown.Limit = limit.Entries, limit.Entries
-	planned := map[string]*Node{}
+	planned, remote := map[string]*Node{}, pkg.Remote()
 	pkg.Walk(func(name string, file *integrity.File) {
 		if file == nil {
 			return
@@ -43,7 +44,8 @@ func New(pkg *integrity.Package) *View {
 		p := &packed{origin: from, name: path.Base(name), depth: 1, format: formatOfFile(file)}
 		p.source = func() (*io.SectionReader, error) { return file.Open(nil) }
 		v.files[name] = p
-		if raw := file.Unverified(); raw != nil && p.format.mayBeTar() {
+		// No layer is fetched from a server until it is opened.
+		if raw := file.Unverified(); raw != nil && p.format.mayBeTar() && (!remote || !strings.Contains(name, "/blobs/")) {
 			// This only decides whether NAME.images is listed. It opens by name either way.
 			_, p.imageHint = sniff(io.NewSectionReader(raw, 0, mostSniffed))
 		}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"sync"
 )
 
 // A Kind is a class of errors. Its value is the exit status that reports them.
@@ -58,6 +59,38 @@ func Damagef(format string, args ...any) error { return damage{fmt.Errorf(format
 
 // IsDamage reports whether err came from Damagef.
 func IsDamage(err error) bool { return errors.As(err, new(damage)) }
+
+type outage struct{ error }
+
+func (o outage) Unwrap() error { return o.error }
+
+// Outagef reports that a server did not give what it was asked for. That says
+// nothing about the package, and so must never become a verdict.
+func Outagef(hint, format string, args ...any) error {
+	return outage{Unreadable.Errorf(hint, format, args...)}
+}
+
+// IsOutage reports whether err came from Outagef.
+func IsOutage(err error) bool { return errors.As(err, new(outage)) }
+
+// UntilAnswered is sync.OnceValues, except that it calls f again after an outage.
+func UntilAnswered[T any](f func() (T, error)) func() (T, error) {
+	var (
+		mu       sync.Mutex
+		answered bool
+		value    T
+		err      error
+	)
+	return func() (T, error) {
+		mu.Lock()
+		defer mu.Unlock()
+		if !answered {
+			value, err = f()
+			answered = !IsOutage(err)
+		}
+		return value, err
+	}
+}
 
 // Cause drops the operation and path from a file system error, for a message
 // that names the file itself.

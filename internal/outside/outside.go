@@ -38,7 +38,7 @@ func Seal(builder *integrity.Builder, name string, src source.Source, progress c
 	w, policy := &Whole{ReaderAt: file, builder: builder}, builder.Policy()
 	switch asked := policy.Digest != "" || policy.Detached != ""; {
 	case asked && !isFile:
-		return nil, fault.Usage.Errorf("give the archive that they are for", "--digest and --detached are for a file, and this is a folder")
+		return nil, fault.Usage.Errorf("give the archive that they are for", "--digest and --detached are for a file, and this is a folder or a registry")
 	case !asked && (!isFile || !policy.Evidence):
 		return w, nil
 	}
@@ -52,6 +52,9 @@ func Seal(builder *integrity.Builder, name string, src source.Source, progress c
 			w.beside.Add(cms.Certificates(data)...)
 		}
 		w.Signatures = []*claim.Signature{{Covers: claim.Wrapper, Detached: true, Path: name, Name: policy.Detached, Parse: w.parser(func() *pki.Index { return w.beside })}}
+	}
+	if err := source.Keep(file); err != nil {
+		return nil, err
 	}
 	add, end := progress("checking "+filepath.Base(name), file.Size())
 	defer end()

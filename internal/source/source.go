@@ -1,6 +1,6 @@
-// Package source is the one place that knows where a package's bytes come from.
-// It knows no format, and nothing that it returns is trusted: bytes may differ
-// from one read to the next.
+// Package source says what a format may ask of the place where a package's bytes
+// are, and is that place for local files. Nothing that a source returns is
+// trusted: bytes may differ from one read to the next.
 package source
 
 import (
@@ -11,7 +11,7 @@ import (
 	"time"
 )
 
-// A Source is a File or a Folder.
+// A Source is a File, a Folder or a Component.
 type Source interface {
 	io.Closer
 	ModTime() time.Time
@@ -34,7 +34,7 @@ type Folder interface {
 	Open(name string) (File, error)
 }
 
-// Open opens whatever a user's name for a package stands for.
+// Open opens a local file or folder.
 func Open(name string) (Source, error) {
 	if info, err := os.Stat(name); err == nil && info.IsDir() {
 		return OpenFolder(name)

@@ -1,13 +1,12 @@
 package model
 
 import (
-	"crypto/x509"
 	"fmt"
-	"sync"
 
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/cms"
+	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/pki"
 )
@@ -22,25 +21,34 @@ type Certificates struct {
 
 // NewCertificates returns what these files hold.
 func NewCertificates(files ...*archive.Member) *Certificates {
-	return &Certificates{files, sync.OnceValue(func() *pki.Index {
+	index := fault.UntilAnswered(func() (*pki.Index, error) {
 		all, read := pki.NewIndex(), map[*archive.Member]bool{}
 		for _, m := range files {
 			if !read[m] {
 				read[m] = true
-				all.Add(readCertificates(m)...)
+				if err := addCertificates(all, m); err != nil {
+					return all, err
+				}
 			}
 		}
+		return all, nil
+	})
+	return &Certificates{files, func() *pki.Index {
+		all, _ := index() // integrity watches for an outage while it judges
 		return all
-	})}
+	}}
 }
 
-// readCertificates finds none in a file that cannot be read; that file's own check reports it.
-func readCertificates(m *archive.Member) []*x509.Certificate {
+// addCertificates fails only for an outage. Any other file that cannot be read has none; its own check reports it.
+func addCertificates(to *pki.Index, m *archive.Member) error {
 	data, err := claim.ReadAll(m, limit.Signature)
-	if err != nil {
-		return nil
+	if fault.IsOutage(err) {
+		return err
 	}
-	return cms.Certificates(data)
+	if err == nil {
+		to.Add(cms.Certificates(data)...)
+	}
+	return nil
 }
 
 // SignersIn reads the signature in a file.
@@ -62,8 +70,11 @@ func (c *Certificates) Signers(signature []byte, own ...*archive.Member) ([]clai
 	for _, m := range own {
 		// A large one is left to the index, which reads it once for all signatures.
 		const small = 16 << 10
-		if m.Size() <= small {
-			beside.Add(readCertificates(m)...)
+		if m.Size() > small {
+			continue
+		}
+		if err := addCertificates(beside, m); err != nil {
+			return nil, err
 		}
 	}
 	return parsed.Signers(beside, c.Index), nil

@@ -3,7 +3,6 @@ package read
 import (
 	"crypto/x509"
 	"slices"
-	"sync"
 
 	"github.com/csarfs/csarfs/csar/internal/model"
 	"github.com/csarfs/csarfs/csar/internal/names"
@@ -131,7 +130,7 @@ func (a *assembly) excuse(f *claim.File, of *claim.Signature, holds func(*archiv
 		return
 	}
 	if f.Accessory == nil {
-		f.Accessory = &claim.Accessory{Holds: sync.OnceValues(func() ([]*x509.Certificate, bool) { return holds(m) })}
+		f.Accessory = &claim.Accessory{Holds: holding(m, holds)}
 	}
 	f.Accessory.For = append(f.Accessory.For, of)
 }

@@ -1,12 +1,14 @@
 package read
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/url"
 	"os"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/csarfs/csarfs/csar/internal/names"
 	"github.com/csarfs/csarfs/integrity"
@@ -14,6 +16,7 @@ import (
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/fetch"
+	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/source"
 	"github.com/csarfs/csarfs/internal/tree"
 )
@@ -32,20 +35,24 @@ func (a *assembly) externals(builder *integrity.Builder, t texts) []*claim.File 
 
 // obtainExternal gives their bytes to the external artifacts that the options
 // let it reach. From then on they are checked like any file.
-func obtainExternal(files []*claim.File, options Options, open *source.Closers) error {
-	if options.External == "" && len(options.Fetch.Hosts) == 0 {
-		return nil
-	}
-	var local source.Folder
+func (a *assembly) obtainExternal(in *input.Input, t texts, c claim.Contents, options Options) error {
+	files := a.externals(in.Builder, t)
+	o := obtainer{client: in.Client, admitted: sync.OnceValues(func() (bool, error) {
+		c.Files, c.Strays = a.files, slices.Concat(c.Strays, a.strays)
+		// A key may yet give a missing file its bytes.
+		return in.Builder.WouldAdmit(c, func(*claim.File) bool { return options.Key != nil })
+	})}
 	if options.External != "" {
 		var err error
-		if local, err = source.OpenFolder(options.External); err != nil {
+		if o.local, err = source.OpenFolder(options.External); err != nil {
 			return fault.Usage.Errorf("--external takes a folder that holds HOST/PATH", "--external %s: %w", options.External, err)
 		}
-		open.Add(local)
-	}
-	if err := options.Fetch.CheckHosts(); err != nil {
-		return err
+		in.Closers.Add(o.local)
+	} else if !in.Client.Lists() {
+		files = slices.DeleteFunc(files, func(f *claim.File) bool {
+			uri, err := url.Parse(f.URI)
+			return err != nil || !in.Client.IsNamed(uri)
+		})
 	}
 	taken := tree.New[bool]()
 	for _, f := range files {
@@ -54,13 +61,13 @@ func obtainExternal(files []*claim.File, options Options, open *source.Closers) 
 			err = errors.New("another URI has the same host and path")
 		}
 		if err == nil {
-			f.Source, err = obtain(uri, name, local, options.Fetch, open)
+			f.Source, err = o.obtain(uri, name)
 		}
 		switch {
 		case errors.Is(err, fetch.ErrStorage):
-			return fault.Unreadable.Errorf("free some space, or set TMPDIR to a folder that has enough", "%s: %w", f.URI, err)
+			return fmt.Errorf("%s: %w", fetch.Shown(f.URI), err)
 		case err != nil:
-			f.Problem = "it was not obtained: " + err.Error()
+			f.Problem, f.Remedy = "it was not obtained: "+err.Error(), fault.Hint(err)
 		default:
 			f.Path, f.InMeta, f.Problem = ".meta/external/"+name, true, ""
 		}
@@ -84,23 +91,41 @@ func externalName(raw string) (*url.URL, string, error) {
 	return uri, name, nil
 }
 
-func obtain(uri *url.URL, name string, local source.Folder, client fetch.Client, open *source.Closers) (claim.Source, error) {
-	if local != nil {
-		m, err := archive.Loose(local, name)
+type obtainer struct {
+	local    source.Folder // nil if there is none
+	client   *fetch.Client
+	admitted func() (bool, error)
+}
+
+var errNotAdmitted = fault.Failed.Errorf("it is fetched once the package is admitted", "nothing is fetched for a package that is refused")
+
+func (o obtainer) obtain(uri *url.URL, name string) (claim.Source, error) {
+	if o.local != nil {
+		m, err := archive.Loose(o.local, name)
 		if withoutPort := uri.Hostname() + uri.Path; errors.Is(err, os.ErrNotExist) && tree.CanHold(withoutPort) {
-			m, err = archive.Loose(local, withoutPort)
+			m, err = archive.Loose(o.local, withoutPort)
 		}
 		if err == nil {
 			return m.Source, nil
 		}
-		if !errors.Is(err, os.ErrNotExist) || len(client.Hosts) == 0 {
+		if !errors.Is(err, os.ErrNotExist) || !o.client.Lists() && !o.client.IsNamed(uri) {
 			return nil, fmt.Errorf("%s in --external: %w", name, err)
 		}
 	}
-	file, size, err := client.Get(uri)
+	if err := o.client.Allow(uri); err != nil {
+		return nil, err
+	}
+	if admitted, err := o.admitted(); !admitted {
+		return nil, cmp.Or(err, errNotAdmitted)
+	}
+	// What lies beside the package is read as the package is.
+	open := o.client.Download
+	if o.client.IsNamed(uri) {
+		open = o.client.Open
+	}
+	file, err := open(uri)
 	if err != nil {
 		return nil, err
 	}
-	open.Add(file)
-	return claim.Section(file, 0, size), nil
+	return file, nil
 }

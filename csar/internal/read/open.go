@@ -4,40 +4,32 @@ package read
 import (
 	"cmp"
 	"slices"
-	"sync"
 
 	"github.com/csarfs/csarfs/csar/internal/model"
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/claim"
-	"github.com/csarfs/csarfs/internal/fetch"
-	"github.com/csarfs/csarfs/internal/outside"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/pki"
-	"github.com/csarfs/csarfs/internal/source"
 )
 
 // Options are those of csar.Options that are not the policy.
 type Options struct {
 	Key      *pki.KeyPair
 	External string
-	Fetch    fetch.Client
-	Progress claim.Progress
 	// Conformance words what lint finds in a package.
 	Conformance func(*model.Package, error) []byte
 }
 
 // Open settles what is signed, builds the tree from that, and only then looks at
-// the rest. The package that it returns closes open, to which it may add.
-func Open(builder *integrity.Builder, name string, src source.Source, open *source.Closers, options Options) (*integrity.Package, error) {
+// the rest.
+func Open(in *input.Input, options Options) (*integrity.Package, error) {
 	// List the members, and judge the signatures around them.
-	whole, err := outside.Seal(builder, name, src, options.Progress)
-	if err != nil {
-		return nil, err
-	}
-	contents := claim.Contents{Package: name, ModTime: src.ModTime(), Closer: open, Beside: sync.OnceValue(func() string { return outside.SignatureBeside(name) })}
+	builder, whole, contents := in.Builder, in.Whole, in.Contents()
 	if whole.Wrong {
 		return builder.Build(contents)
 	}
-	members, err := listMembers(builder, name, src, whole, newCache(open), options.Progress)
+	members, err := listMembers(in)
 	if err != nil {
 		return nil, err
 	}
@@ -66,22 +58,27 @@ func Open(builder *integrity.Builder, name string, src source.Source, open *sour
 		return nil, err
 	}
 	requireTrusted := builder.Policy().Require == integrity.RequireTrusted
-	if err := obtainExternal(files.externals(builder, texts), options, open); err != nil {
+	contents.Signatures = slices.Concat(whole.Signatures, members.signatures())
+	if texts.signature != nil {
+		contents.Signatures = append(contents.Signatures, texts.signature.Signature)
+	}
+	contents.Witnesses = files.witnesses()
+	if err := members.findStrays(builder, texts.files, &contents); err != nil {
+		return nil, err
+	}
+	// Only a package that will be admitted gets to choose requests.
+	if err := files.obtainExternal(in, texts, contents, options); err != nil {
 		return nil, err
 	}
 	plain := files.addPlainSiblings(options.Key)
 
-	contents.Files, contents.Signatures = files.files, slices.Concat(whole.Signatures, members.signatures())
-	if texts.signature != nil {
-		contents.Signatures = append(contents.Signatures, texts.signature.Signature)
-	}
-	contents.Witnesses, contents.Notes = files.witnesses(), slices.Concat(rest.notes(), files.notes, texts.files.LitterNote())
+	contents.Files, contents.Notes = files.files, slices.Concat(rest.notes(), files.notes, texts.files.LitterNote())
 	contents.Folders, contents.UnnamedFolders = splitFolders(texts.files.Folders, rest.Reading, members.trusted)
-	contents.Strays = slices.Concat(members.strays(builder), litter(texts.files, requireTrusted && !members.trusted), files.strays)
+	addStrays(&contents, files.strays)
 	if err := files.describe(&contents, rest.Reading, requireTrusted, budget); err != nil {
 		return nil, err
 	}
-	contents.Documents = []claim.Document{{Name: "conformance", Render: conformance(name, members, options.Conformance)}}
+	contents.Documents = []claim.Document{{Name: "conformance", Render: conformance(in, members, options.Conformance)}}
 	p, err := builder.Build(contents)
 	if err != nil {
 		return nil, err
@@ -90,7 +87,19 @@ func Open(builder *integrity.Builder, name string, src source.Source, open *sour
 }
 
 // conformance reads the texts again when it is first called, so that a mount need not keep them.
-func conformance(name string, m members, word func(*model.Package, error) []byte) func() []byte {
+// It gives nil if a server fails.
+func conformance(in *input.Input, m members, word func(*model.Package, error) []byte) func() []byte {
 	a, wrapper := m.files.Archive, m.wrapper
-	return sync.OnceValue(func() []byte { return word(asWritten(name, members{files: model.List(a), wrapper: wrapper})) })
+	render := fault.UntilAnswered(func() ([]byte, error) {
+		outage := in.Client.Watch()
+		worded := word(asWritten(in.Name, members{files: model.List(a), wrapper: wrapper}))
+		if err := outage(); err != nil {
+			return nil, err
+		}
+		return worded, nil
+	})
+	return func() []byte {
+		worded, _ := render() // whoever shows it watches for the outage too
+		return worded
+	}
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"crypto/x509"
 	"slices"
-	"sync"
 
 	"github.com/csarfs/csarfs/csar/internal/model"
 	"github.com/csarfs/csarfs/csar/internal/names"
@@ -120,7 +119,7 @@ func (a *assembly) siblingParser(pair model.Pair, certificates *model.Certificat
 		return signers, err
 	}
 	if pair.Shared > 1 {
-		return sync.OnceValues(parse)
+		return fault.UntilAnswered(parse)
 	}
 	return parse
 }

@@ -11,32 +11,32 @@ import (
 	"github.com/csarfs/csarfs/csar/internal/names"
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/fault"
-	"github.com/csarfs/csarfs/internal/outside"
+	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/source"
 	"github.com/csarfs/csarfs/internal/text"
 )
 
-func newCache(open *source.Closers) *archive.Cache {
-	cache := new(archive.Cache)
-	open.Add(&cache.Spool)
-	return cache
+// listSource lists a zip, a tarball or an unpacked folder.
+func listSource(in *input.Input) (*archive.Archive, error) {
+	switch src := in.Source.(type) {
+	case source.Folder:
+		if err := checkTop(in.Name, src); err != nil {
+			return nil, err
+		}
+	case source.Component:
+		return nil, fault.Unreadable.Errorf("open it as an OCM component", "not a CSAR package")
+	}
+	return in.List()
 }
 
-// listSource lists a zip, a tarball or an unpacked folder. A file is read through whole.
-func listSource(name string, src source.Source, whole *outside.Whole, cache *archive.Cache) (*archive.Archive, error) {
-	if file, ok := src.(source.File); ok {
-		cache.Size = file.Size()
-		return archive.Read(whole, file.Size(), cache)
+// checkAll makes the checks that listing a distant zip puts off.
+func (m members) checkAll() error {
+	if m.wrapper != nil {
+		if err := m.wrapper.Files.Archive.CheckAll(); err != nil {
+			return err
+		}
 	}
-	folder := src.(source.Folder)
-	if err := checkTop(name, folder); err != nil {
-		return nil, err
-	}
-	a, err := archive.ReadFolder(folder)
-	if err == nil {
-		cache.Size = a.Size()
-	}
-	return a, err
+	return m.files.Archive.CheckAll()
 }
 
 // checkTop looks only at the top of a folder, since one that is no package may be huge.

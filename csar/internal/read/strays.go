@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"path"
 	"slices"
+	"sync/atomic"
 
 	"github.com/csarfs/csarfs/csar/internal/model"
 	"github.com/csarfs/csarfs/csar/internal/names"
@@ -20,6 +21,35 @@ import (
 // This file finds what unzip or a streaming reader would give beyond the package's tree.
 
 var hiddenMember = claim.Stray{Reason: "some programs would unpack other members or bytes than csarfs reads"}
+
+// findStrays gives c the strays of the archive. Those that only a distant zip's deferred
+// checks can find are left for a full report, unless the policy must know of them now.
+func (m members) findStrays(builder *integrity.Builder, files *model.Listing, c *claim.Contents) (err error) {
+	wary := builder.Policy().Require == integrity.RequireTrusted && !m.trusted
+	known := func() []claim.Stray { return slices.Concat(m.strays(builder), litter(files, wary)) }
+	all := func() ([]claim.Stray, error) {
+		if err := m.checkAll(); err != nil {
+			return nil, err
+		}
+		return known(), nil
+	}
+	if m.files.Archive.IsChecked() || builder.Policy().Strict {
+		c.Strays, err = all()
+	} else {
+		c.Strays, c.AllStrays = known(), all
+	}
+	return err
+}
+
+func addStrays(c *claim.Contents, more []claim.Stray) {
+	c.Strays = slices.Concat(c.Strays, more)
+	if all := c.AllStrays; all != nil {
+		c.AllStrays = func() ([]claim.Stray, error) {
+			found, err := all()
+			return slices.Concat(found, more), err
+		}
+	}
+}
 
 func (m members) strays(builder *integrity.Builder) []claim.Stray {
 	var all []claim.Stray
@@ -83,6 +113,21 @@ func disguised(a *archive.Archive) (all []claim.Stray) {
 func holdsOnly(m *archive.Member, test func([]byte) bool) bool {
 	data, err := claim.ReadAll(m, limit.Signature)
 	return err == nil && test(data) && m.CheckAlone() == nil
+}
+
+// holding remembers only a yes, since a no may be for a file that could not be read just then.
+func holding(m *archive.Member, holds func(*archive.Member) ([]*x509.Certificate, bool)) func() ([]*x509.Certificate, bool) {
+	var known atomic.Pointer[[]*x509.Certificate]
+	return func() ([]*x509.Certificate, bool) {
+		if held := known.Load(); held != nil {
+			return *held, true
+		}
+		held, only := holds(m)
+		if only {
+			known.Store(&held)
+		}
+		return held, only
+	}
 }
 
 func certificatesIn(m *archive.Member) (held []*x509.Certificate, only bool) {

@@ -13,8 +13,8 @@ import (
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/limit"
-	"github.com/csarfs/csarfs/internal/outside"
 	"github.com/csarfs/csarfs/internal/source"
 )
 
@@ -29,8 +29,9 @@ type members struct {
 	outermost bool // so is some of it that is over the wrapper too
 }
 
-func listMembers(builder *integrity.Builder, name string, src source.Source, whole *outside.Whole, cache *archive.Cache, progress claim.Progress) (m members, err error) {
-	if m, err = listUnwrapped(builder, name, src, whole, cache, progress); err != nil {
+func listMembers(in *input.Input) (m members, err error) {
+	builder, whole, cache := in.Builder, in.Whole, in.Cache
+	if m, err = listUnwrapped(in); err != nil {
 		return m, err
 	}
 	certificates := m.files.Members(m.files.Where(names.IsCertificate)...)
@@ -57,8 +58,8 @@ func (m members) signatures() (all []*claim.Signature) {
 	return all
 }
 
-func listUnwrapped(builder *integrity.Builder, name string, src source.Source, whole *outside.Whole, cache *archive.Cache, progress claim.Progress) (members, error) {
-	a, err := listSource(name, src, whole, cache)
+func listUnwrapped(in *input.Input) (members, error) {
+	a, err := listSource(in)
 	if err != nil {
 		return members{}, err
 	}
@@ -70,7 +71,13 @@ func listUnwrapped(builder *integrity.Builder, name string, src source.Source, w
 	if err := model.CheckSignatureSizes(outer.Members(slices.Concat(w.signatures, w.certificates)...)...); err != nil {
 		return members{}, err
 	}
-	m, err := unwrapper{w, builder, cache, progress}.unwrap()
+	if err := source.Keep(in.Source); err != nil {
+		return members{}, err
+	}
+	if err := a.CheckAll(); err != nil {
+		return members{}, err
+	}
+	m, err := unwrapper{w, in.Builder, in.Cache, in.Progress}.unwrap()
 	if err != nil {
 		return m, fmt.Errorf("%s: %w", w.inner, err)
 	}
@@ -131,7 +138,7 @@ func isNamesake(name, of string) bool { return strings.HasPrefix(name, names.Ste
 func isZip(m *archive.Member) bool { return startsWith(m, "PK\x03\x04") }
 
 func startsWith(m *archive.Member, magic string) bool {
-	r, err := m.Open()
+	r, err := m.Source.Open() // the member's own Open would send for all of it
 	if err != nil {
 		return false
 	}

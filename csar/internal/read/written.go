@@ -10,24 +10,17 @@ import (
 	"github.com/csarfs/csarfs/csar/internal/signed"
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/archive"
-	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/limit"
-	"github.com/csarfs/csarfs/internal/outside"
-	"github.com/csarfs/csarfs/internal/source"
 )
 
-// AsWritten returns all that a package says of itself. It trusts nobody, and may add to open.
-func AsWritten(name string, src source.Source, open *source.Closers) (*model.Package, error) {
-	builder := trustingNobody()
-	whole, err := outside.Seal(builder, name, src, claim.Silent)
+// AsWritten returns all that a package says of itself. The input's policy is to trust nobody.
+func AsWritten(in *input.Input) (*model.Package, error) {
+	m, err := listUnwrapped(in)
 	if err != nil {
 		return nil, err
 	}
-	m, err := listUnwrapped(builder, name, src, whole, newCache(open), claim.Silent)
-	if err != nil {
-		return nil, err
-	}
-	return asWritten(name, m)
+	return asWritten(in.Name, m)
 }
 
 // Archive is AsWritten for members that are in no wrapper.
@@ -41,6 +34,9 @@ func trustingNobody() *integrity.Builder {
 }
 
 func asWritten(name string, m members) (*model.Package, error) {
+	if err := m.checkAll(); err != nil {
+		return nil, err
+	}
 	load := newLoader(trustingNobody())
 	texts, err := findTexts(load, m)
 	if err != nil {

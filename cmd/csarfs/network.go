@@ -1,0 +1,147 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/pflag"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/fetch"
+	"github.com/csarfs/csarfs/internal/input"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+// networkFlags are those of every command that may find its package on a server.
+type networkFlags struct {
+	fetch   fetch.Options
+	headers []string // as given: pflag would repeat a wrong one in its error
+	// forServer means that the headers are for some package's server, and so for no host of --fetch.
+	forServer bool
+}
+
+func (n *networkFlags) addNetworkFlags(flags *pflag.FlagSet) {
+	flags.StringArrayVar(&n.headers, "header", nil, "send this `HEADER` to the package's server, as 'NAME: VALUE', or those in @FILE (repeatable)")
+	flags.Func("fetch-limit", "largest download, as a `SIZE` (default 64GiB)", func(value string) error {
+		size, err := humanize.ParseBytes(value)
+		if n.fetch.Limit = int64(size); err != nil || n.fetch.Limit <= 0 {
+			return errors.New("write it as 500MB or 2GiB")
+		}
+		return nil
+	})
+	flags.Func("fetch-timeout", "give up on a server that is silent for this `DURATION` (default 15s)", func(value string) (err error) {
+		if n.fetch.Timeout, err = time.ParseDuration(value); err != nil || n.fetch.Timeout < 0 {
+			return errors.New("write it as 30s or 2m")
+		}
+		return nil
+	})
+}
+
+var headerLine = regexp.MustCompile("^([-\\w!#$%&'*+.^`|~]+):[ \t]*([^\\x00-\\x20\\x7f][^\\x00-\\x08\\x0a-\\x1f\\x7f]*)$")
+
+// readHeaders never says what a header holds.
+func (n *networkFlags) readHeaders() error {
+	const hint = "write each as 'NAME: VALUE', in quotes, or give --header @FILE with one on each line"
+	n.fetch.Header = http.Header{}
+	for i, given := range n.headers {
+		lines, where := []string{given}, fmt.Sprint("--header number ", i+1)
+		if path, inFile := strings.CutPrefix(given, "@"); inFile {
+			content, err := readHeaderFile(path)
+			if where = "--header " + given; err != nil {
+				return fault.Usage.Errorf(hint, "%s: %w", where, fault.Cause(err))
+			}
+			lines = strings.FieldsFunc(content, func(r rune) bool { return r == '\n' || r == '\r' })
+			lines = slices.DeleteFunc(lines, func(line string) bool { return strings.TrimSpace(line) == "" || line[0] == '#' })
+		}
+		for _, line := range lines {
+			found := headerLine.FindStringSubmatch(strings.TrimSpace(line))
+			if found == nil {
+				return fault.Usage.Errorf(hint, "%s is not a header", where)
+			}
+			if name := http.CanonicalHeaderKey(found[1]); slices.Contains([]string{"Range", "If-Range", "Accept-Encoding"}, name) {
+				return fault.Usage.Errorf("leave it out", "%s: csarfs must choose %s itself", where, name)
+			}
+			n.fetch.Header.Add(found[1], found[2])
+		}
+	}
+	return nil
+}
+
+func readHeaderFile(path string) (string, error) {
+	const largest = 1 << 20
+	file := os.Stdin
+	if path != "-" {
+		var err error
+		if file, err = os.Open(path); err != nil {
+			return "", err
+		}
+		defer file.Close()
+	}
+	data, err := io.ReadAll(io.LimitReader(file, largest+1))
+	if len(data) > largest {
+		err = errors.New("it is over 1 MiB")
+	}
+	return string(text.Decode(data)), err
+}
+
+// shareHeaders is for a command with several packages. One server's headers must not go to another.
+func (n *networkFlags) shareHeaders(names []string) error {
+	servers := map[string]bool{}
+	for _, name := range names {
+		if server := input.Server(name); server != "" {
+			servers[strings.ToLower(server)] = true
+		}
+	}
+	if n.forServer = len(servers) > 0; len(servers) > 1 && len(n.headers) > 0 {
+		return fault.Usage.Errorf("give each server's packages to a command of their own, or put the passwords in .netrc",
+			"--header goes to one server, and these packages are on %d", len(servers))
+	}
+	return nil
+}
+
+func (n *networkFlags) networkFor(name string, progress claim.Progress) fetch.Options {
+	options := n.fetch
+	if options.Progress = progress; n.forServer && input.Server(name) == "" {
+		options.Header = nil
+	}
+	return options
+}
+
+var schemeInFront = regexp.MustCompile(`^[a-zA-Z][a-zA-Z0-9+.-]*://`)
+
+func hasScheme(word string) bool { return schemeInFront.MatchString(word) }
+
+// mayHoldSecret reports whether a word of the command line is not to be repeated.
+func mayHoldSecret(word string) bool {
+	return strings.Contains(word, "://") || strings.Contains(word, "header") || strings.Contains(word, "lookup") || input.Server(word) != ""
+}
+
+// withoutSecrets returns the message of an error in the command line, which may quote any word of that.
+func withoutSecrets(err error) string {
+	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok && mayHoldSecret(invalid.GetValue()) {
+		return fmt.Sprintf("invalid argument for --%s: %v", invalid.GetFlag().Name, invalid.Unwrap())
+	}
+	message, afterHeader := err.Error(), false
+	for _, word := range os.Args[1:] {
+		switch {
+		case hasScheme(word), input.Server(word) != "":
+			message = strings.ReplaceAll(message, strconv.Quote(word), strconv.Quote(fetch.Shown(word)))
+		case afterHeader: // it may be a part of one that had no quotes
+			message = strings.ReplaceAll(message, strconv.Quote(word), `"..."`)
+		case strings.HasPrefix(word, "-header"):
+			return "write --header with two dashes"
+		}
+		afterHeader = afterHeader || strings.HasPrefix(word, "--header")
+	}
+	return message
+}

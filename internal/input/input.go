@@ -1,0 +1,182 @@
+// Package input opens what a user's name for a package stands for, once, and before
+// its format is known. It is the one place that chooses among the sources.
+package input
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"net/url"
+	"os"
+	"sync"
+
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/fetch"
+	"github.com/csarfs/csarfs/internal/outside"
+	"github.com/csarfs/csarfs/internal/registry"
+	"github.com/csarfs/csarfs/internal/source"
+)
+
+// Options say how to open a package. Network.Progress shows all long work.
+type Options struct {
+	Policy  integrity.Policy
+	Network fetch.Options
+}
+
+// An Input is a package's bytes, held to whatever came beside them, and what a format needs to read them.
+type Input struct {
+	Name       string // fit to be shown
+	Source     source.Source
+	Whole      *outside.Whole
+	Builder    *integrity.Builder
+	Cache      *archive.Cache
+	Client     *fetch.Client
+	Registries *registry.Client
+	Progress   claim.Progress
+	Closers    *source.Closers
+	// List lists a file or a folder, once.
+	List func() (*archive.Archive, error)
+
+	local bool
+}
+
+// ErrAbsent is wrapped by the error for a package that its server does not have.
+var ErrAbsent = errors.New("the package is not there")
+
+type absent struct{ error }
+
+func (a absent) Unwrap() []error { return []error{ErrAbsent, a.error} }
+
+// Absent marks an error as saying that the package itself is not there, if it says that of anything.
+func Absent(err error) error {
+	if errors.Is(err, source.ErrNotFound) {
+		return absent{err}
+	}
+	return err
+}
+
+// Server returns the scheme and host of the server that a name stands for, or "" if the name is a path.
+func Server(name string) string {
+	if _, err := os.Lstat(name); err == nil {
+		return ""
+	}
+	if reference, ok := registry.Parse(name); ok {
+		return reference.Server()
+	}
+	if !fetch.IsURL(name) {
+		return ""
+	}
+	if uri, err := url.Parse(name); err == nil {
+		return uri.Scheme + "://" + uri.Host
+	}
+	return fetch.Shown(name)
+}
+
+// Shown returns a name without any password or query string.
+func Shown(name string) string {
+	if Server(name) == "" {
+		return name
+	}
+	return fetch.Shown(name)
+}
+
+// Open has a format make a package, which then owns all that was opened.
+func Open(name string, options Options, format func(*Input) (*integrity.Package, error)) (*integrity.Package, error) {
+	p, _, err := use(name, options, func(in *Input) (*integrity.Package, error) {
+		p, err := format(in)
+		if err == nil && p.Remote() {
+			p.Info() // it has no error to return, so it is settled while a failure still counts
+		}
+		return p, err
+	})
+	return p, err
+}
+
+// Read is Open for work that keeps nothing open.
+func Read[T any](name string, options Options, work func(*Input) (T, error)) (T, error) {
+	result, closers, err := use(name, options, work)
+	if err == nil {
+		closers.Close()
+	}
+	return result, err
+}
+
+func use[T any](name string, options Options, work func(*Input) (T, error)) (result T, _ *source.Closers, err error) {
+	in := &Input{Name: Shown(name), Cache: new(archive.Cache), Progress: options.Network.Progress, local: Server(name) == ""}
+	if in.Progress == nil {
+		in.Progress = claim.Silent
+	}
+	if in.Builder, err = integrity.NewBuilder(options.Policy); err != nil {
+		return result, nil, err
+	}
+	if in.Client, err = fetch.New(options.Network); err != nil {
+		return result, nil, err
+	}
+	in.Registries, in.Closers = registry.New(in.Client), &source.Closers{in.Client, &in.Cache.Spool}
+	// Formats take much that they cannot read for something that is not there. After an outage, none of that stands.
+	outage := in.Client.Watch()
+	if err = in.open(name); err == nil {
+		result, err = work(in)
+	}
+	if !fault.IsOutage(err) {
+		err = cmp.Or(outage(), err)
+	}
+	if err != nil {
+		in.Closers.Close()
+		return *new(T), nil, fmt.Errorf("%s: %w", in.Name, err)
+	}
+	return result, in.Closers, nil
+}
+
+func (in *Input) open(name string) (err error) {
+	if in.Source, err = in.source(name); err != nil {
+		return err
+	}
+	in.Closers.Add(in.Source)
+	if err := in.Client.CheckHeader(); err != nil {
+		return err
+	}
+	in.Cache.Source = in.Source
+	if in.Whole, err = outside.Seal(in.Builder, in.Name, in.Source, in.Progress); err != nil {
+		return err
+	}
+	in.List = sync.OnceValues(func() (*archive.Archive, error) { return List(in.Source, in.Whole.ReaderAt, in.Cache) })
+	return nil
+}
+
+func (in *Input) source(name string) (source.Source, error) {
+	if in.local {
+		return source.Open(name)
+	}
+	if reference, ok := registry.Parse(name); ok {
+		return in.Registries.Open(reference)
+	}
+	file, err := in.Client.OpenPackage(name)
+	return file, Absent(err)
+}
+
+// List lists a folder, or a file by way of r.
+func List(src source.Source, r io.ReaderAt, cache *archive.Cache) (*archive.Archive, error) {
+	if file, ok := src.(source.File); ok {
+		cache.Size += file.Size()
+		return archive.Read(r, file.Size(), cache)
+	}
+	a, err := archive.ReadFolder(src.(source.Folder))
+	if err == nil {
+		cache.Size += a.Size()
+	}
+	return a, err
+}
+
+// Contents returns what is known of the package before any format has read it.
+func (in *Input) Contents() claim.Contents {
+	c := claim.Contents{Package: in.Name, ModTime: in.Source.ModTime(), Closer: in.Closers, Network: in.Client}
+	if in.local {
+		c.Beside = sync.OnceValue(func() string { return outside.SignatureBeside(in.Name) })
+	}
+	return c
+}

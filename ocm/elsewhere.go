@@ -1,0 +1,189 @@
+package ocm
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/fetch"
+	"github.com/csarfs/csarfs/internal/source"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+// This file follows an access to a registry or a web server. Nothing in an access is
+// signed, so it only says which server to ask for the content that has the signed digest.
+
+// A way leads to a resource's content.
+type way struct {
+	server *url.URL // nil for the component's own registry
+	// follow returns the content, or nil if it is not there, and the blobs beside it.
+	follow func() (claim.Source, blobs, error)
+	// direct means that it asks no other host than server.
+	direct bool
+}
+
+// A wish is a resource that is fetched once the package is admitted.
+type wish struct {
+	at   place
+	e    element
+	file *claim.File
+	way
+}
+
+// wayTo returns false for an access that csarfs cannot follow.
+func (r *reading) wayTo(at place, e element) (way, bool) {
+	a := e.Access
+	switch kind := strings.ToLower(a.kind()); {
+	case !e.Digest.isGeneric() && !e.Digest.isOfManifest():
+	case slices.Contains([]string{"ociartifact", "ociartefact", "ociimage", "ociregistry", "ociblob", "ociimagelayer"}, kind):
+		return r.wayToImage(e, cmp.Or(a.text("imageReference"), a.text("ref")))
+	case kind == "relativeocireference" && at.home.registry != nil:
+		return way{follow: r.byDigest(e, at.home.registry.Beside(a.text("reference"))), direct: true}, true
+	case kind == "helm" && strings.HasPrefix(a.text("helmRepository"), "oci://"):
+		return r.wayToImage(e, strings.TrimSuffix(a.text("helmRepository"), "/")+"/"+a.text("helmChart"))
+	case kind == "helm":
+		return r.wayToWeb(e, a.text("helmRepository"), func(uri *url.URL) (*url.URL, error) { return r.findChart(uri, e) })
+	case kind == "wget" && strings.EqualFold(cmp.Or(a.text("verb"), "GET"), "GET"):
+		return r.wayToWeb(e, cmp.Or(a.text("url"), a.text("URL")), func(uri *url.URL) (*url.URL, error) { return uri, nil })
+	}
+	return way{}, false
+}
+
+func (r *reading) wayToImage(e element, reference string) (way, bool) {
+	repository, server, err := r.Registries.Image(reference)
+	if err != nil || reference == "" {
+		return way{}, false
+	}
+	return way{server, r.byDigest(e, repository), true}, true
+}
+
+// byDigest never asks for a tag, which may have moved.
+func (r *reading) byDigest(e element, in source.Repository) func() (claim.Source, blobs, error) {
+	return func() (claim.Source, blobs, error) {
+		store, digest := r.blobsOf(in), ociDigest(*e.Digest)
+		err := store.seekEither(digest, true)
+		return store.find(digest), store, err
+	}
+}
+
+// blobsOf lets the images of one repository share their layers.
+func (r *reading) blobsOf(in source.Repository) blobs {
+	if _, known := r.repositories[in.String()]; !known {
+		r.repositories[in.String()] = newRepository(in, nil, r.budget)
+	}
+	return r.repositories[in.String()]
+}
+
+func (r *reading) wayToWeb(e element, address string, locate func(*url.URL) (*url.URL, error)) (way, bool) {
+	server, err := url.Parse(address)
+	if err != nil || !fetch.IsURL(address) || server.Host == "" || !e.Digest.isGeneric() {
+		return way{}, false
+	}
+	return way{server: server, follow: func() (claim.Source, blobs, error) {
+		nothing := blobs{holder: folder{new(archive.Archive)}, budget: r.budget}
+		uri, err := locate(server)
+		var file *fetch.File
+		if err == nil {
+			file, err = r.Client.Open(uri)
+		}
+		switch {
+		case errors.Is(err, source.ErrNotFound):
+			return nil, nothing, nil
+		case err != nil:
+			return nil, nothing, fmt.Errorf("%s: %w", fetch.Shown(address), err)
+		}
+		return file, nothing, nil
+	}}, true
+}
+
+// addElsewhere adds a resource that has a signed digest, and no content where its component is.
+func (r *reading) addElsewhere(at place, e element, f *claim.File) error {
+	way, ok := r.wayTo(at, e)
+	// What cannot be served does not get to choose requests.
+	if !ok || at.problem != "" {
+		return r.add(at, f)
+	}
+	if way.direct && (way.server == nil || r.Client.IsNamed(way.server)) {
+		return r.obtain(wish{at, e, f, way})
+	}
+	if err := r.Client.Allow(way.server); err != nil {
+		if f.Remedy = "to obtain it, add --fetch " + text.ShellWord(way.server.Host); f.Expected {
+			f.Remedy += "; if it is meant to be elsewhere, name it with --allow"
+		}
+	} else if at.unbroken || r.Builder.Policy().Require != integrity.RequireTrusted {
+		r.wishes = append(r.wishes, wish{at, e, f, way})
+	}
+	return r.add(at, f)
+}
+
+// grantWishes asks the hosts of --fetch, if the package will be admitted.
+func (r *reading) grantWishes() error {
+	if len(r.wishes) == 0 {
+		return nil
+	}
+	wished := map[*claim.File]bool{}
+	for _, w := range r.wishes {
+		wished[w.file] = true
+	}
+	isWished := func(f *claim.File) bool { return wished[f] }
+	if admitted, err := r.Builder.WouldAdmit(r.contents, isWished); !admitted {
+		for f := range wished {
+			f.Remedy = "it is fetched once the package is admitted"
+		}
+		return err
+	}
+	r.contents.Files = slices.DeleteFunc(r.contents.Files, isWished)
+	for _, w := range r.wishes {
+		if err := r.obtain(w); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *reading) obtain(w wish) error {
+	content, beside, err := w.follow()
+	at, f := w.at, w.file
+	switch at.home = beside; {
+	case errors.Is(err, fetch.ErrNotNamed):
+		f.Problem, f.Remedy = "it was not obtained: "+err.Error(), fault.Hint(err)
+		return r.add(at, f)
+	case err != nil:
+		return fmt.Errorf("%s: %w", at.path, err)
+	case content == nil:
+		f.URI, f.Problem = "", "its access leads to "+f.URI+", and nothing there has its digest"
+		return r.add(at, f)
+	}
+	f.Source, f.Problem, f.Executable, f.MediaType = content, "", w.e.Type == "executable", mediaTypeOf(w.e)
+	if w.e.Digest.isOfManifest() {
+		return r.addLayout(at, w.e, f, beside)
+	}
+	return r.addIfManifest(at, w.e, f, beside)
+}
+
+// addUnpacked adds an OCI artifact from its own repository, if its component's registry has it
+// both there and as a tar. To list the tar, all of it would have to be fetched.
+func (r *reading) addUnpacked(at place, e element, f *claim.File) (added bool, err error) {
+	global, _ := e.Access["globalAccess"].(map[string]any)
+	_, path, found := strings.Cut(schemeOf.ReplaceAllString(access(global).text("imageReference"), ""), "/")
+	if !found || at.home.registry == nil || !e.Digest.isOfManifest() {
+		return false, nil
+	}
+	// It is in the same registry, by whatever name its maker knew that.
+	store, digest := r.blobsOf(at.home.registry.Beside(path)), ociDigest(*e.Digest)
+	if store.seek(digest, -1, asManifest) != nil || store.member(digest) == nil {
+		return false, nil //nolint:nilerr // the tar is still there
+	}
+	at.home, f.Source = store, store.find(digest)
+	return true, r.addLayout(at, e, f, store)
+}
+
+var schemeOf = regexp.MustCompile(`^\w+://`)

@@ -1,0 +1,187 @@
+package ocm
+
+import (
+	"archive/tar"
+	"bytes"
+	"cmp"
+	"crypto"
+	"errors"
+	"fmt"
+	"io"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/fetch"
+	"github.com/csarfs/csarfs/internal/input"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/registry"
+	"github.com/csarfs/csarfs/internal/source"
+	"github.com/csarfs/csarfs/internal/yamlnode"
+)
+
+// A store holds component versions: it is an archive, or a place in a registry.
+type store interface {
+	// component returns nil if the store does not have this version.
+	component(key id) (*component, error)
+	String() string
+}
+
+const hintLookup = "get a copy that holds it; if it is in another registry or archive, add --lookup REPOSITORY"
+
+// openLookups makes no request.
+func (r *reading) openLookups(names []string) (all []store, err error) {
+	for _, name := range names {
+		var s store
+		if registry.IsPlace(name) {
+			var place source.Registry
+			place, err = r.Registries.Lookup(name)
+			name, s = fetch.Shown(name), registryStore{place, r.reader}
+		} else {
+			s, err = r.openArchive(name)
+		}
+		if err != nil {
+			return nil, fault.Usage.Errorf("--lookup takes [http://]HOST[:PORT][/PREFIX], or the path of an OCM archive", "--lookup %s: %w", name, err)
+		}
+		all = append(all, s)
+	}
+	return all, nil
+}
+
+func (r *reading) openArchive(name string) (store, error) {
+	src, err := source.Open(name)
+	if err != nil {
+		return nil, err
+	}
+	r.Closers.Add(src)
+	if folder, ok := src.(source.Folder); ok && !folder.Has(descriptorName) && !folder.Has(indexName) {
+		return nil, errNoComponents
+	}
+	file, _ := src.(source.File)
+	a, err := input.List(src, file, r.Cache)
+	if err != nil {
+		return nil, err
+	}
+	if a.Member(descriptorName) == nil && a.Member(indexName) == nil {
+		return nil, errNoComponents
+	}
+	return newContainer(a, r.reader, nil)
+}
+
+// This is not ErrNotOCM, which would be said of the package.
+var errNoComponents = errors.New("it is not an OCM archive")
+
+// referredTo returns the first build that has the reference's digest, or else the first of any, or nil.
+// A store that fails may have held the right one, so then there is an error and no verdict.
+func (r *reading) referredTo(reference element) (*component, error) {
+	key := reference.target()
+	if known, sought := r.components[key]; sought {
+		return known, nil
+	}
+	var first *component
+	var failed error
+	for _, s := range r.stores {
+		found, err := s.component(key)
+		if err != nil && !fault.IsOutage(err) {
+			return nil, err
+		}
+		if first, failed = cmp.Or(first, found), cmp.Or(failed, err); found != nil && len(r.stores) > 1 && r.hasDigest(found, reference) {
+			first, failed = found, nil
+			break
+		}
+	}
+	r.components[key] = first
+	return first, failed
+}
+
+// hasDigest goes by a copy, since a component keeps its forms, and nestedDigests may yet change them.
+func (r *reading) hasDigest(c *component, reference element) bool {
+	if reference.Digest == nil || *reference.Digest == (digest{}) || *reference.Digest == noDigest {
+		return true
+	}
+	copied := *c
+	copied.forms, copied.resources, copied.references = map[string][]form{}, slices.Clone(c.resources), slices.Clone(c.references)
+	if r.fillNestedDigests(&copied) != nil {
+		return false // the budget is spent, as its next use will say
+	}
+	_, matches := copied.formFor(*reference.Digest)
+	return matches
+}
+
+func (r *reading) searched() string {
+	var names []string
+	for _, s := range r.stores {
+		names = append(names, s.String())
+	}
+	return strings.Join(slices.Compact(names), " or ")
+}
+
+// A reader reads descriptors, all within one budget.
+type reader struct {
+	budget *budget
+	yaml   *yamlnode.Parser
+}
+
+// descriptor reads the component that an OCI manifest or index holds.
+func (r reader) descriptor(home blobs, key id, manifest string) (*component, error) {
+	data, err := home.descriptorBytes(manifest)
+	err = cmp.Or(err, r.budget.spend(len(data)))
+	var found *component
+	if err == nil {
+		found, err = parseDescriptor(data, r.yaml)
+	}
+	if err == nil && found.id() != key {
+		err = fault.Damagef("it describes %s instead", found.id())
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the descriptor of %s: %w", key, err)
+	}
+	found.home = home
+	return found, nil
+}
+
+// descriptorBytes goes from an OCI manifest or index, by way of its config, to the descriptor.
+func (b blobs) descriptorBytes(manifest string) ([]byte, error) {
+	var top ociManifest
+	var config struct{ ComponentDescriptorLayer ociDescriptor }
+	err := b.readJSON(manifest, asManifest, &top)
+	if err == nil && len(top.Manifests) > 0 {
+		first := top.Manifests[0].Digest
+		top = ociManifest{} // or the index's own config would pass for the manifest's
+		err = b.readJSON(first, asManifest, &top)
+	}
+	if err == nil {
+		err = b.readJSON(top.Config.Digest, asDocument, &config)
+	}
+	var layer claim.Source
+	if err == nil {
+		layer, err = b.required(config.ComponentDescriptorLayer.Digest, asDocument)
+	}
+	// The manifest gives the size of each local blob, so none has to be asked for.
+	for _, local := range top.Layers {
+		if err == nil && (local.Size > 0 || local.Digest == "sha256:"+sum(crypto.SHA256, nil)) {
+			err = b.seek(local.Digest, max(local.Size, 0), asLayer)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	data, err := claim.ReadAll(layer, limit.Descriptor)
+	if err != nil || !strings.HasSuffix(config.ComponentDescriptorLayer.MediaType, "+tar") {
+		return data, err
+	}
+	for members := tar.NewReader(bytes.NewReader(data)); ; {
+		header, err := members.Next()
+		if err != nil {
+			return nil, fault.Damagef("its layer holds no %s", descriptorName)
+		}
+		if path.Clean("/"+header.Name) == "/"+descriptorName {
+			if err := limit.Descriptor.Check(header.Size); err != nil {
+				return nil, err
+			}
+			return io.ReadAll(members)
+		}
+	}
+}

@@ -1,0 +1,39 @@
+//go:build linux
+
+package tests
+
+import (
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/rogpeppe/go-internal/testscript"
+
+	kit "github.com/csarfs/csarfs/internal/testkit"
+)
+
+// This file has the commands with which a recipe's script starts its servers.
+
+// testKey gives a script the test whose end stops them.
+type testKey struct{}
+
+// serveScene serves the script's folder over HTTPS: at $STORE to anyone, and at $NFVO for $TOKEN.
+func serveScene(ts *testscript.TestScript, _ bool, _ []string) {
+	nginx := kit.StartNginx(ts.Value(testKey{}).(*testing.T), ts.MkAbs("."))
+	ts.Setenv("SSL_CERT_FILE", nginx.CA)
+	ts.Setenv("STORE", nginx.HTTPS)
+	ts.Setenv("NFVO", nginx.HTTPS+"/bearer")
+	ts.Setenv("TOKEN", kit.Password)
+}
+
+// startSceneRegistry publishes a component at $REGISTRY, and logs in to that.
+func startSceneRegistry(ts *testscript.TestScript, _ bool, _ []string) {
+	t := ts.Value(testKey{}).(*testing.T)
+	host := kit.FreeHost(t)
+	kit.StartRegistry(t, host, t.TempDir(), true)
+	files, trust := publishedApp(t)
+	files.Push(t, host)
+	ts.Setenv("REGISTRY", "http://"+host)
+	ts.Setenv("HOME", dockerConfig(host, kit.User+":"+kit.Password).Folder(t))
+	ts.Check(os.WriteFile(ts.MkAbs("acme.pem"), []byte(kit.Read(t, strings.TrimPrefix(trust, "--trust="))), 0o644))
+}
