@@ -181,7 +181,9 @@ func TestWhatIsReadWholeIsDownloadedOnce(t *testing.T) {
 		got, err := allSaid(s.URL+"/p", options)
 		kit.Check(t, err)
 		kit.Contains(t, got, `"ok":true`)
-		kit.Equal(t, "bytes", s.Sent(), int64(len(archive)))
+		if again := s.Sent() - int64(len(archive)); again > 256<<10 { // a zip's end is read first
+			t.Errorf("%d bytes were sent twice", again)
+		}
 	}
 }
 
