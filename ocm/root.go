@@ -2,6 +2,7 @@ package ocm
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
@@ -149,7 +150,9 @@ func (r *reading) describe(signed form, from *claim.File) {
 		l := l.(object)
 		value, isText := l["value"].(string)
 		if !isText {
-			value = strings.TrimSpace(string(text.JSON(l["value"])))
+			var asSigned []any // RFC 8785 writes 0 and -0 alike
+			_ = json.Unmarshal(canonical([]any{l["value"]}), &asSigned)
+			value = strings.TrimSpace(string(text.JSON(asSigned[0])))
 		}
 		add(fmt.Sprint("label.", l["name"]), value, 0)
 	}

@@ -195,3 +195,13 @@ type damaged struct{ claim.Source }
 
 func (damaged) ReadAt([]byte, int64) (int, error) { return 0, fault.Damagef("damaged") }
 func (damaged) Open() (io.ReadCloser, error)      { return nil, fault.Damagef("damaged") }
+
+func TestALabelIsShownAsItIsSigned(t *testing.T) {
+	signer, trust := signerAndTrust(t)
+	c := kit.NewComponent("app", kit.Files{"a": "one"})
+	c.Labels = []kit.Object{{"name": "n", "value": []any{0, 7}, "signing": true}}
+	c.Sign(t, signer)
+	changed := c.Archive().Replace(descriptorName, "[0,7]", "[-0.0,7.0]")
+	kit.Contains(t, changed[descriptorName], "-0.0")
+	kit.Equal(t, "the label", open(t, changed.Folder(t), trust).Info().Fields["label.n"], "[0,7]")
+}

@@ -35,11 +35,11 @@ var foreign = []struct {
 // Read lists a zip, or a tar that is plain or compressed with gzip or zstd.
 func Read(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 	if isZstd(r) {
-		content, size, err := spoolZstd(r, size, cache)
+		content, contentSize, err := spoolZstd(r, size, cache)
 		if err != nil {
 			return nil, err
 		}
-		return ReadTar(content, size, cache)
+		return listCompressedTar(r, size, content, contentSize)
 	}
 	// The oldest tars have no magic, only a checksum.
 	if _, err := tar.NewReader(io.NewSectionReader(r, 0, tarBlock)).Next(); err == nil || IsTar(r) {

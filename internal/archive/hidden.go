@@ -50,17 +50,23 @@ func (e *entry) isEndedBy(gap []byte) bool {
 }
 
 // disguiseOf says what an unpacker would make of an entry, if that is not the plain file or folder of its name.
-func disguiseOf(e *entry, attributes uint32, fromUnix bool) string {
+func disguiseOf(e *entry, attributes uint32, fromDOS bool) string {
 	const label, folder, typeBits, plainFile = 0x08, 0x10, 0o170000, 0o100000
 	switch kind := attributes >> 16 & typeBits; {
-	case fromUnix && strings.Contains(e.text, `\`):
+	case strings.Contains(e.text, `\`) && (!fromDOS || strings.Contains(e.text, "/")):
 		return "unzip would keep the backslashes in its name"
+	case !e.isFolder() && namesAFolder(strings.ReplaceAll(e.text, `\`, "/")):
+		return "its name ends as a folder's does"
 	case e.name != e.text && outline(e.name, false) != outline(e.text, false) && outline(e.name, true) != outline(e.text, false):
 		return "some programs would unpack it under another name"
 	case !e.isFolder() && (attributes&(label|folder) != 0 || kind != 0 && kind != plainFile):
 		return notPlain
 	}
 	return ""
+}
+
+func namesAFolder(name string) bool {
+	return strings.HasSuffix(name, "/") || strings.HasSuffix(name, "/.")
 }
 
 // outline returns what a name has in every code page: its ASCII, with one mark
@@ -89,6 +95,9 @@ const notPlain = "it is marked as a link, or as something else that is not a pla
 func disguiseIn(extra []byte) string {
 	const asi, libarchive = 0x756e, 0x6c78
 	for id, field := range extraFields(extra) {
+		if id == unicodePath && len(field) > 0 && field[0] != 1 {
+			return "unzip would pass over its Unicode name, which is of an unknown version"
+		}
 		// Apache Commons Compress writes the first for plain files too; the high byte of its mode says which.
 		if id == libarchive || id == asi && (len(field) < 6 || field[5]&0x70 != 0 && field[5]&0xf0 != 0x40) {
 			return notPlain

@@ -5,6 +5,7 @@ import (
 	"archive/zip"
 	"bytes"
 	"compress/flate"
+	"compress/gzip"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -153,12 +154,16 @@ func TestADescriptorMustEndItsMember(t *testing.T) {
 
 func TestMembersThatUnpackAsSomethingElse(t *testing.T) {
 	for name, edit := range map[string]func(*zip.FileHeader){
-		"a link":           func(h *zip.FileHeader) { h.SetMode(fs.ModeSymlink) },
-		"a volume label":   func(h *zip.FileHeader) { h.ExternalAttrs = 8 },
-		"a link by ASi":    func(h *zip.FileHeader) { h.Extra = []byte("\x6e\x75\x06\x00crc!\xff\xa1") },
-		"by libarchive":    func(h *zip.FileHeader) { h.Extra = []byte("\x78\x6c\x00\x00") },
-		"a Unix backslash": func(h *zip.FileHeader) { h.Name = `d\a`; h.SetMode(0o644) },
-		"":                 func(h *zip.FileHeader) { h.Name, h.Extra = `d\a`, []byte("\x6e\x75\x06\x00crc!\xa4\x81") },
+		"a link":                      func(h *zip.FileHeader) { h.SetMode(fs.ModeSymlink) },
+		"a volume label":              func(h *zip.FileHeader) { h.ExternalAttrs = 8 },
+		"a link by ASi":               func(h *zip.FileHeader) { h.Extra = []byte("\x6e\x75\x06\x00crc!\xff\xa1") },
+		"by libarchive":               func(h *zip.FileHeader) { h.Extra = []byte("\x78\x6c\x00\x00") },
+		"a Unix backslash":            func(h *zip.FileHeader) { h.Name = `d\a`; h.SetMode(0o644) },
+		"a backslash from NTFS":       func(h *zip.FileHeader) { h.Name, h.CreatorVersion = `d\a`, 10<<8 },
+		"both slashes":                func(h *zip.FileHeader) { h.Name = `d/e\a` },
+		"a dot at the end":            func(h *zip.FileHeader) { h.Name = "a/." },
+		"a Unicode name of version 2": func(h *zip.FileHeader) { h.Name = "ü"; secondName("é")(h); h.Extra[4] = 2 },
+		"":                            func(h *zip.FileHeader) { h.Name, h.Extra = `d\a`, []byte("\x6e\x75\x06\x00crc!\xa4\x81") },
 	} {
 		a, err := readZip(rawZip(t, edit, "a"))
 		kit.Check(t, err)
@@ -205,6 +210,9 @@ func TestTarEntriesThatProgramsReadDifferently(t *testing.T) {
 	// Go writes no such name. Swapping two bytes keeps the checksum.
 	slashed := strings.Replace(entry(tar.Header{Name: "a/b"}), "a/b", "ab/", 1)
 	prefixed := entry(tar.Header{Name: "a", Format: tar.FormatGNU, AccessTime: time.Unix(1, 0)})
+	record := func(written string) string {
+		return strings.Replace(entry(tar.Header{Name: "a", PAXRecords: map[string]string{"A.bc": "0123456789x"}}), "20 A.bc=0123456789x\n", written, 1)
+	}
 	for name, c := range map[string]struct {
 		entries string
 		hidden  bool
@@ -215,6 +223,11 @@ func TestTarEntriesThatProgramsReadDifferently(t *testing.T) {
 		"pax before a global header": {pax[:2*tarBlock] + global("comment"), true}, "a backslash": {entry(tar.Header{Name: `a\b`}), true},
 		"an empty long name": {patch(gnu, tarBlock, "\x00"), true}, "an empty path": {strings.Replace(entry(tar.Header{Name: "a", PAXRecords: map[string]string{"A.b": "c"}}), "A.b=c", "path=", 1), true},
 		"a prefix in GNU's format": {prefixed, true},
+		"a size":                   {record("20 size=00000000000\n"), false}, "a blank before a key": {record("20  path=0123456789\n"), true},
+		"a signed length": {record("+20 path=0123456789\n"), true}, "a signed size": {record("20 size=+0000000000\n"), true},
+		"star's prefix":                {withChecksum(patch(patch(entry(tar.Header{Name: "a"}), 345, strings.Repeat("p", 131)+"00000000007 00000000007 "), 508, "tar")), true},
+		"a zip's start in the padding": {patch(strings.Replace(first, "first", "frist", 1), 600, localMagic), true},
+		"a zip's end in a header":      {entry(tar.Header{Name: "a", Uname: endMagic}), true},
 	} {
 		a, err := readTar(first + c.entries + last)
 		kit.Check(t, err)
@@ -227,5 +240,40 @@ func TestWhatFollowsTheLastGzipStream(t *testing.T) {
 		a, err := readTar(kit.Gzip(kit.Files{"a": ""}.Tar()) + rest)
 		kit.Check(t, err)
 		kit.Equal(t, "hidden", a.Hidden, hidden)
+	}
+}
+
+func withChecksum(header string) string {
+	const at = 148
+	sum := 0
+	for _, c := range []byte(patch(header, at, "        ")) {
+		sum += int(c)
+	}
+	return patch(header, at, fmt.Sprintf("%06o\x00 ", sum))
+}
+
+func TestATarballThatIsAZipToo(t *testing.T) {
+	zipped := kit.Files{"other": "bytes"}.Zip()
+	stored := func(content string, extra []byte) string {
+		var out bytes.Buffer
+		w, _ := gzip.NewWriterLevel(&out, gzip.NoCompression)
+		w.Extra = extra
+		_, err := io.WriteString(w, content)
+		kit.Check(t, errors.Join(err, w.Close()))
+		return out.String()
+	}
+	plain := kit.Files{"a": "data"}.Tar()
+	for name, c := range map[string]struct {
+		file   string
+		hidden bool
+	}{
+		"in the last padding":      {patch(plain, 600, zipped), true},
+		"in a gzip header":         {stored(plain, []byte(zipped)), true},
+		"as a member":              {stored(kit.Files{"a.zip": zipped}.Tar(), nil), false},
+		"its magic just by chance": {stored(plain, []byte(endMagic+strings.Repeat("x", endLen))), false},
+	} {
+		a, err := readTar(c.file)
+		kit.Check(t, err)
+		kit.Equal(t, name, a.Hidden, c.hidden)
 	}
 }

@@ -2,6 +2,7 @@ package archive
 
 import (
 	"archive/tar"
+	"cmp"
 	"errors"
 	"io"
 	"strings"
@@ -22,29 +23,46 @@ func hasMagic(r io.ReaderAt, offset int64, magic string) bool {
 
 // ReadTar lists a tar file. A gzip-compressed one is inflated once, for its checkpoints.
 func ReadTar(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
-	a := newArchive(Tar, 0)
-	if hasMagic(r, 0, gzipMagic) {
-		g, err := gunzip(r, size, cache)
-		if err == nil {
-			a.Hidden, err = HasMore(g.Rest())
-		}
-		if err != nil {
-			return nil, err
-		}
-		r, size = g.Content()
+	if !hasMagic(r, 0, gzipMagic) {
+		return listTar(r, size)
 	}
+	g, err := gunzip(r, size, cache)
+	if err != nil {
+		return nil, err
+	}
+	content, contentSize := g.Content()
+	a, err := listCompressedTar(r, size, content, contentSize)
+	if err == nil && !a.Hidden {
+		a.Hidden, err = HasMore(g.Rest())
+	}
+	return a, err
+}
+
+func listCompressedTar(file io.ReaderAt, size int64, content io.ReaderAt, contentSize int64) (*Archive, error) {
+	a, err := listTar(content, contentSize)
+	if err == nil && !a.Hidden {
+		a.Hidden, err = endsAsZip(file, size, content, contentSize)
+	}
+	return a, err
+}
+
+func listTar(r io.ReaderAt, size int64) (*Archive, error) {
+	a := newArchive(Tar, 0)
 	if hasMagic(r, 0, localMagic) && !IsTar(r) || hasMagic(r, 0, gzipMagic) {
 		return nil, sound("take off the outer compression, with gunzip or unzstd", "it is compressed twice")
 	}
 	in := io.NewSectionReader(r, 0, size)
 	headers := tar.NewReader(in)
-	for entries, start := int64(1), int64(0); ; entries++ {
+	// The last member's data ended at end, and the next headers begin at start.
+	for entries, end, start := int64(1), int64(0), int64(0); ; entries++ {
 		h, err := headers.Next()
 		switch {
 		case err == io.EOF:
-			more, err := HasMore(in)
-			a.Hidden = a.Hidden || more
-			return a, err
+			read, _ := in.Seek(0, io.SeekCurrent) // cannot fail
+			zip, err := holdsZip(r, end, read)
+			more, errMore := HasMore(in)
+			a.Hidden = a.Hidden || zip || more
+			return a, cmp.Or(err, errMore)
 		case errors.Is(err, tar.ErrHeader), errors.Is(err, tar.ErrFieldTooLong), errors.Is(err, io.ErrUnexpectedEOF):
 			return nil, fault.Damagef("not a tar archive, or one that is damaged or cut off")
 		case err != nil:
@@ -54,13 +72,17 @@ func ReadTar(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 			return nil, err
 		}
 		offset, _ := in.Seek(0, io.SeekCurrent) // cannot fail
-		a.Hidden = a.Hidden || isDoubtful(h, r, start, offset)
-		if start = wholeBlocks(offset); h.Typeflag == tar.TypeXGlobalHeader {
+		zip, err := holdsZip(r, end, offset)
+		if err != nil {
+			return nil, err
+		}
+		a.Hidden = a.Hidden || zip || isDoubtful(h, r, start, offset)
+		if end, start = offset, wholeBlocks(offset); h.Typeflag == tar.TypeXGlobalHeader {
 			continue
 		}
 		m := tarMember(h, r, offset)
 		if m != nil {
-			start += wholeBlocks(h.Size)
+			end, start = end+h.Size, start+wholeBlocks(h.Size)
 		}
 		if err := a.add(h.Name, m); err != nil {
 			return nil, err

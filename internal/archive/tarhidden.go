@@ -4,18 +4,27 @@ import (
 	"archive/tar"
 	"bytes"
 	"io"
+	"regexp"
 	"strconv"
 	"strings"
 )
 
 // This file finds the places in a tar that GNU tar or bsdtar would read otherwise than Go does.
 
-const tarBlock = 512
+const (
+	tarBlock = 512
+	typeAt   = 156
+)
 
 // isDoubtful reports whether programs disagree on an entry's name or size. Its
 // headers stand in r between two offsets.
 func isDoubtful(h *tar.Header, r io.ReaderAt, from, to int64) bool {
-	const typeAt, magicAt, prefixAt = 156, 257, 345
+	const magicAt, prefixAt, starAt = 257, 345, 508
+	if hasMagic(r, from+typeAt, "x") || hasMagic(r, from+typeAt, "g") {
+		if !arePlainRecords(r, from) {
+			return true
+		}
+	}
 	if h.Typeflag == tar.TypeXGlobalHeader {
 		// Go applies none of its records, and drops a header that comes before it. git writes a comment.
 		_, comment := h.PAXRecords["comment"]
@@ -23,12 +32,14 @@ func isDoubtful(h *tar.Header, r io.ReaderAt, from, to int64) bool {
 	}
 	own := to - tarBlock
 	switch {
-	case h.Typeflag == tar.TypeReg && strings.HasSuffix(h.Name, "/"):
+	case h.Typeflag == tar.TypeReg && namesAFolder(h.Name):
 		return true // others take it for a folder, and its data for more entries
 	case strings.Contains(h.Name, `\`):
 		return true // only in a zip does it part folders
 	case !hasMagic(r, own+prefixAt, "\x00") && !hasMagic(r, own+magicAt, "ustar\x0000"):
 		return true // some put this field before the name, and some do not
+	case hasMagic(r, own+starAt, "tar\x00") && !hasMagic(r, own+prefixAt+130, "\x00"):
+		return true // star's is shorter, and few know that
 	}
 	return own != from && !isOneExtension(h, r, from, own)
 }
@@ -36,16 +47,48 @@ func isDoubtful(h *tar.Header, r io.ReaderAt, from, to int64) bool {
 // isOneExtension reports whether a single header, which leaves no name or size empty,
 // stands between two offsets. Of several, each program prefers another.
 func isOneExtension(h *tar.Header, r io.ReaderAt, from, to int64) bool {
-	const sizeAt, sizeLen = 124, 12
 	for _, key := range []string{"path", "size"} {
 		if value, given := h.PAXRecords[key]; given && value == "" {
 			return false
 		}
 	}
+	size := extensionSize(r, from)
+	return size > 0 && to-from == tarBlock+wholeBlocks(size) && !hasMagic(r, from+tarBlock, "\x00")
+}
+
+// extensionSize returns the size in the header at an offset, or 0 if that is not written plainly.
+func extensionSize(r io.ReaderAt, header int64) int64 {
+	const sizeAt, sizeLen, bitsOfLargest = 124, 12, 21
 	field := make([]byte, sizeLen)
-	_, _ = r.ReadAt(field, from+sizeAt) // if this fails, so does the next line
-	size, err := strconv.ParseInt(strings.Trim(string(field), " \x00"), 8, 64)
-	return err == nil && size > 0 && to-from == tarBlock+wholeBlocks(size) && !hasMagic(r, from+tarBlock, "\x00")
+	_, _ = r.ReadAt(field, header+sizeAt) // if this fails, so does the next line
+	size, err := strconv.ParseUint(strings.Trim(string(field), " \x00"), 8, bitsOfLargest)
+	if err != nil {
+		return 0
+	}
+	return int64(size)
+}
+
+// GNU tar skips blanks before a key and stops at a sign, and Go does neither.
+var plainRecord = regexp.MustCompile(`^([0-9]+) (?:size=[0-9]*\n|(size=)|[^\s\x00])`)
+
+// arePlainRecords reports whether the pax header at an offset has only records that all programs split alike.
+func arePlainRecords(r io.ReaderAt, header int64) bool {
+	records := make([]byte, extensionSize(r, header))
+	if n, _ := r.ReadAt(records, header+tarBlock); n < len(records) {
+		return false
+	}
+	for len(records) > 0 {
+		found := plainRecord.FindSubmatch(records)
+		if found == nil || found[2] != nil {
+			return false
+		}
+		length, err := strconv.Atoi(string(found[1]))
+		if err != nil || length == 0 || length > len(records) {
+			return false
+		}
+		records = records[length:]
+	}
+	return true
 }
 
 func wholeBlocks(size int64) int64 { return size + -size&(tarBlock-1) }

@@ -183,7 +183,6 @@ func decodeName(name string, flags uint16, extra []byte) string {
 
 // unicodeNames yields the second names that a header's extra fields give to name.
 func unicodeNames(extra []byte, name string) iter.Seq[string] {
-	const unicodePath = 0x7075
 	return func(yield func(string) bool) {
 		for id, field := range extraFields(extra) {
 			if id == unicodePath && len(field) > 5 && le.Uint32(field[1:]) == crc32.ChecksumIEEE([]byte(name)) && !yield(string(field[5:])) {

@@ -30,7 +30,8 @@ const (
 	end64Len     = 56
 	locator64Len = 20
 
-	zip64Extra = 0x0001
+	zip64Extra  = 0x0001
+	unicodePath = 0x7075
 )
 
 var le = binary.LittleEndian
@@ -148,12 +149,11 @@ func parseCentral(record []byte, prefix int64) (*entry, error) {
 	widen(extra, &e.size, &e.compressed, &e.offset)
 	e.offset += prefix
 	e.text, e.hidden = decodeName(e.name, e.flags, extra), holdsHeader(record[nameEnd:])
-	const unix, macOS = 3, 19
-	fromUnix := record[5] == unix || record[5] == macOS
-	if fromUnix {
+	const dos, unix, macOS = 0, 3, 19
+	if record[5] == unix || record[5] == macOS {
 		e.mode = le.Uint16(record[40:])
 	}
-	e.disguise = cmp.Or(disguiseOf(e, le.Uint32(record[38:]), fromUnix), disguiseIn(extra))
+	e.disguise = cmp.Or(disguiseOf(e, le.Uint32(record[38:]), record[5] == dos), disguiseIn(extra))
 	if hasOtherName(extra, e.name, e.text) {
 		return nil, ambiguous("the member %q has another Unicode name too", e.text)
 	}

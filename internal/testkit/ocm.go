@@ -16,7 +16,7 @@ type Object = map[string]any
 type Component struct {
 	Name                           string
 	Resources, Sources, References []Object
-	Signatures                     []Object
+	Signatures, Labels             []Object
 	Blobs                          Files
 }
 
@@ -58,10 +58,14 @@ func (c *Component) Refer(name string, child *Component) Object {
 }
 
 func (c *Component) body(provider any, convert func([]Object) []Object) Object {
-	return Object{
+	body := Object{
 		"name": c.Name, "version": "1.0.0", "provider": provider,
 		"resources": convert(c.Resources), "sources": convert(c.Sources), "componentReferences": c.References,
 	}
+	if c.Labels != nil {
+		body["labels"] = c.Labels
+	}
+	return body
 }
 
 // Normalised returns the bytes of jsonNormalisation/v3.

@@ -14,19 +14,21 @@ import (
 	"github.com/csarfs/csarfs/csar/internal/signed"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/tree"
 	"github.com/csarfs/csarfs/manifest"
 )
 
 // An assembly is the files that go to integrity, as they are put together. It is the
 // one thing in this package that is changed after it is made.
 type assembly struct {
-	view     *signed.View // nil if there is none
-	listing  *model.Listing
-	loader   loader
-	names    *model.Index // the signed paths, and the other members'
-	files    []*claim.File
-	byPath   map[string]*claim.File
-	manifest *claim.File // nil if there is none
+	view      *signed.View // nil if there is none
+	listing   *model.Listing
+	loader    loader
+	names     *model.Index // the signed paths, and the other members'
+	files     []*claim.File
+	byPath    map[string]*claim.File
+	manifest  *claim.File // nil if there is none
+	displaced bool        // a signed TOSCA.meta puts it elsewhere
 
 	plainDigests map[*claim.File][]claim.Digest // of what encrypted images hold
 	strays       []claim.Stray
@@ -47,12 +49,14 @@ func bind(view *signed.View, t texts, cover []*claim.Signature, load loader) (*a
 		}
 	}
 	var shown []string
-	for _, path := range t.files.Paths {
+	// Every later step goes in this order, and is quicker over files that were made in it.
+	for _, path := range slices.Sorted(slices.Values(t.files.Paths)) {
 		m := t.files.Member(path)
 		f := cmp.Or(load.files[m], new(claim.File))
-		if *f = (claim.File{Path: cmp.Or(respelt[path], path)}); view != nil && view.Names.Has(f.Path) {
+		if *f = (claim.File{Path: cmp.Or(respelt[path], path)}); view != nil {
 			*f = view.Claims(f.Path)
-		} else {
+		}
+		if !f.Named {
 			shown = append(shown, path)
 		}
 		f.Source, f.ModTime, f.Executable, f.CoveredBy = m, m.ModTime, m.Executable, cover
@@ -64,8 +68,9 @@ func bind(view *signed.View, t texts, cover []*claim.Signature, load loader) (*a
 		}
 	}
 	if view != nil {
+		allHere := len(a.files)-len(shown) == len(view.Names.Paths)
 		for _, path := range view.Names.Paths {
-			if a.byPath[path] == nil {
+			if !allHere && a.byPath[path] == nil {
 				a.add(a.absent(view.Claims(path)))
 			}
 		}
@@ -142,8 +147,12 @@ func (a *assembly) placeManifest(signature *model.Judged) {
 	}
 	declared := view.Meta.Declared(model.KeyManifest)
 	own := model.NewIndex([]string{f.Path}, nil)
+	asDeclared := slices.ContainsFunc(declared, func(key manifest.Field) bool { return own.Find(key) != "" })
+	if !asDeclared && len(declared) > 0 {
+		a.keepPlace(names.Tidy(declared[0].Value))
+	}
 	switch foreseen := a.isForeseen(f.Path); {
-	case slices.ContainsFunc(declared, func(key manifest.Field) bool { return own.Find(key) != "" }):
+	case asDeclared:
 		f.CoveredBy, f.Named = covered, true
 		f.Digests = slices.DeleteFunc(slices.Clone(f.Digests), func(d claim.Digest) bool { return d.In == f.ListedIn }) // no file can hold its own
 	case !names.AtRoot(f.Path) || !names.IsManifest(f.Path) || !foreseen && !view.Whole():
@@ -152,6 +161,13 @@ func (a *assembly) placeManifest(signature *model.Judged) {
 		// Signed text says that this is some other file, so it stands or falls by that one's claims.
 	default:
 		f.CoveredBy, f.Incidental = covered, !foreseen
+	}
+}
+
+// keepPlace shows a refused file where a signed TOSCA.meta puts the manifest, which has been moved from there.
+func (a *assembly) keepPlace(path string) {
+	if a.displaced = true; a.byPath[path] == nil && tree.CanHold(path) && !a.names.IsFolder(path) {
+		a.add(&claim.File{Path: path, Named: true, Problem: "TOSCA.meta puts the manifest here, but it is " + a.manifest.Path})
 	}
 }
 

@@ -29,7 +29,7 @@ func (a *assembly) describe(c *claim.Contents, rest model.Reading, requireTruste
 			}
 		}
 	}
-	if a.manifest != nil {
+	if a.manifest != nil && !a.displaced {
 		c.Links = append(c.Links, claim.Link{Name: "manifest", Target: a.manifest.Path, From: a.manifest})
 	}
 	for _, field := range rest.Fields() {
