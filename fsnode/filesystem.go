@@ -81,7 +81,7 @@ type fileSystem struct {
 
 func newFileSystem(pkg *integrity.Package, options Options) *fileSystem {
 	f := &fileSystem{
-		RawFileSystem: fuse.NewDefaultRawFileSystem(), pkg: pkg, info: pkg.Info(), options: options,
+		RawFileSystem: fuse.NewDefaultRawFileSystem(), pkg: pkg, options: options,
 		mounter: fuse.Owner{Uid: uint32(os.Geteuid()), Gid: uint32(os.Getegid())}, cacheBudget: pageCacheBudget(),
 		refusals: refusals{log: options.Log}, ahead: make(chan struct{}, max(runtime.NumCPU()-1, 1)),
 	}

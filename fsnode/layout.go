@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/render"
@@ -18,6 +19,8 @@ func (f *fileSystem) layOut() *node {
 	root := tree.New[inode]()
 	verify, meta := root.Folder(".verify"), root.Folder(".meta")
 	verify.Value.item, meta.Value.item = &folder{hidden: f.options.HideReports}, &folder{hidden: f.options.HideReports}
+	var describing sync.WaitGroup // that checks the manifest, which may be large
+	describing.Go(func() { f.info = f.pkg.Info() })
 	f.pkg.Walk(func(path string, content *integrity.File) {
 		if content == nil {
 			root.Folder(f.shown(path))
@@ -34,6 +37,7 @@ func (f *fileSystem) layOut() *node {
 		expansions.item.(*report).private = f.view.HasPrivate() // it would name what is inside
 		verify.Add("expansions", expansions)
 	}
+	describing.Wait()
 	f.layOutVerify(verify)
 	f.layOutMeta(meta)
 	return root

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"crypto"
-	"crypto/sha256"
 	"crypto/x509"
 	"fmt"
 	"io"
@@ -13,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/csarfs/csarfs/internal/chunk"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
@@ -25,7 +25,7 @@ import (
 // or Load, which tie it to the bytes that are judged.
 type Builder struct {
 	pkg    *Package
-	loaded map[*claim.File]*[sha256.Size]byte
+	loaded map[*claim.File]*chunk.Reader
 	scans  map[*claim.Signature]*scan
 }
 
@@ -43,7 +43,7 @@ func NewBuilder(policy Policy) (*Builder, error) {
 		Trust: policy.Trust, TSATrust: policy.TSATrust, CRLs: policy.CRLs, Signers: policy.Signers, At: now, AllowSHA1: policy.AllowSHA1,
 	})
 	p := &Package{policy: policy, trust: judge, sealed: map[*claim.Signature]judged{}, vouches: map[*claim.File]bool{}}
-	return &Builder{p, map[*claim.File]*[sha256.Size]byte{}, map[*claim.Signature]*scan{}}, err
+	return &Builder{p, map[*claim.File]*chunk.Reader{}, map[*claim.Signature]*scan{}}, err
 }
 
 // Policy returns the policy, with its defaults filled in.
@@ -167,11 +167,12 @@ func (b *Builder) Load(f *claim.File, within limit.Limit) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", f.Path, err)
 	}
-	sum := sha256.Sum256(data)
-	if earlier := b.loaded[f]; earlier != nil && *earlier != sum {
+	seen := chunk.NewReader(f.Source)
+	seen.Show(data)
+	if earlier := b.loaded[f]; earlier != nil && !earlier.SawTheSame(seen) {
 		return nil, fmt.Errorf("%s: it changed while it was being read", f.Path)
 	}
-	b.loaded[f] = &sum
+	b.loaded[f] = seen
 	return data, nil
 }
 

@@ -52,9 +52,6 @@ func (f *File) examine(watch func(offset int64, block []byte)) *verdict {
 		hash, _, _ := d.Decode() // compare reports a malformed one
 		hashes = append(hashes, hash)
 	}
-	if f.loaded != nil {
-		hashes = append(hashes, crypto.SHA256)
-	}
 	found, err := scanSource(c.Source, hashes, watch)
 	if err != nil {
 		v := failure(err)
@@ -116,7 +113,7 @@ func (f *File) compare(found *scan, v *verdict) error {
 			return fmt.Errorf("its signature %s is invalid: %s", signature.Name, signature.Reason)
 		}
 	}
-	if f.loaded != nil && !bytes.Equal(found.sums[crypto.SHA256], f.loaded[:]) || !bytes.HasPrefix(found.head, f.claim.Peeked) {
+	if f.loaded != nil && !f.loaded.SawTheSame(found.reader) || !bytes.HasPrefix(found.head, f.claim.Peeked) {
 		return chunk.ErrChanged
 	}
 	if f.claim.Problem != "" {

@@ -1,7 +1,6 @@
 package integrity
 
 import (
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
@@ -10,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/csarfs/csarfs/internal/chunk"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 )
@@ -35,7 +35,7 @@ type File struct {
 	pkg    *Package
 	claim  *claim.File
 	path   string
-	loaded *[sha256.Size]byte // of the bytes that the format read, if it did
+	loaded *chunk.Reader // has seen the bytes that the format read, if it did
 	untied bool
 	void   string // if set, why the file is not trusted, whatever its check finds
 

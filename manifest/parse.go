@@ -1,6 +1,8 @@
 package manifest
 
 import (
+	"bytes"
+	"slices"
 	"strings"
 
 	"github.com/csarfs/csarfs/internal/limit"
@@ -47,6 +49,8 @@ func Parse(data []byte) (*Manifest, error) {
 	if err != nil {
 		return nil, err
 	}
+	// Room for the usual entries, of 100 bytes or more, spares much copying.
+	p.entries.all = slices.Grow(p.entries.all, min(bytes.Count(data, []byte("\nSource:")), len(data)/100, int(limit.Members.Max)))
 	for l := range all {
 		p.read(l)
 		if err := limit.Members.Check(int64(len(p.entries.all))); err != nil {

@@ -109,7 +109,7 @@ type window struct {
 	hidden     bool // a gap has held a local header
 }
 
-const closeBy = 1 << 10
+const closeBy = 4 << 10
 
 // searchGap looks at the bytes from the end of an entry's data up to an offset.
 func (w *window) searchGap(after *entry, to int64, upcoming []*entry) error {

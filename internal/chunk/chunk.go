@@ -122,3 +122,8 @@ func (s *Reader) readChunks(p []byte, start int64) error {
 	}
 	return nil
 }
+
+// SawTheSame reports whether two readers were shown the same bytes.
+func (s *Reader) SawTheSame(other *Reader) bool {
+	return s.size == other.size && slices.Equal(s.tags, other.tags)
+}

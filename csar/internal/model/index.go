@@ -32,8 +32,11 @@ type Index struct {
 func NewIndex(files, folders []string) *Index {
 	x := &Index{Paths: make([]string, 0, len(files)), has: make(map[string]struct{}, len(files)), ownFolders: folders}
 	for _, name := range files {
-		if name != "" && !x.Has(name) {
-			x.has[name], x.Paths = struct{}{}, append(x.Paths, name)
+		if name == "" {
+			continue
+		}
+		if x.has[name] = struct{}{}; len(x.has) > len(x.Paths) {
+			x.Paths = append(x.Paths, name)
 		}
 	}
 	x.folders, x.composed, x.folded = sync.OnceValue(x.findFolders), sync.OnceValue(x.compose), sync.OnceValue(x.fold)
@@ -111,7 +114,7 @@ func (x *Index) Find(field manifest.Field) string { return TheOne(x.Fits(field))
 // Fits returns the files that a field may name. An exact name always wins. Case
 // is never ignored: a file renamed so would pass under the other's digest.
 func (x *Index) Fits(field manifest.Field) []string {
-	if field.Value == "" {
+	if field.Value == "" || len(x.Paths) == 0 {
 		return nil
 	}
 	readings := field.Readings()

@@ -67,7 +67,7 @@ func topFolder(a *archive.Archive) string {
 
 // Member returns the file at a path, or nil.
 func (l *Listing) Member(name string) *archive.Member {
-	if !l.Has(name) {
+	if len(l.Litter) > 0 && !l.Has(name) {
 		return nil
 	}
 	return l.Archive.Member(l.Top + name)

@@ -43,12 +43,24 @@ type View struct {
 	// Witnesses are the signed files that could hold a claim about another.
 	Witnesses []string
 
-	files  map[string]*claim.File
+	files  map[string]*file
 	sealed map[string][]model.Pair // by artifact, its signatures whose digests are signed
 }
 
-// Claims returns what is signed about a path in Names. It has no bytes yet.
-func (v *View) Claims(path string) claim.File { return *v.files[path] }
+// A file is the part of a claim.File that signed text can give. A package may have a million.
+type file struct {
+	Digests  []claim.Digest
+	ListedIn *claim.File
+	Void     string
+}
+
+// Claims returns what is signed about a path, with no bytes yet. It is not Named unless the path is in Names.
+func (v *View) Claims(path string) claim.File {
+	if f := v.files[path]; f != nil {
+		return claim.File{Path: path, Named: true, Expected: !names.IsURI(path), Digests: f.Digests, ListedIn: f.ListedIn, Void: f.Void}
+	}
+	return claim.File{Path: path}
+}
 
 // HasDigest reports whether signed text gives a digest for a path.
 func (v *View) HasDigest(path string) bool {
@@ -71,7 +83,7 @@ func (v *View) Whole() bool {
 // Derive grows the view in a fixed order: the manifest, TOSCA.meta, the
 // descriptors. Each step reads only what the steps before it vouch for.
 func Derive(m Manifest, prove Prover, budget *model.Budget) (*View, error) {
-	d := derivation{&View{Vouchers: map[string]*claim.File{ManifestPath: m.Voucher}, files: map[string]*claim.File{}}, prove, budget}
+	d := derivation{&View{Vouchers: map[string]*claim.File{ManifestPath: m.Voucher}, files: make(map[string]*file, len(m.Text.Entries))}, prove, budget}
 	d.believeManifest(m)
 	if err := d.believeMeta(); err != nil {
 		return nil, err
@@ -91,10 +103,10 @@ type derivation struct {
 	budget *model.Budget
 }
 
-func (d derivation) file(path string) *claim.File {
+func (d derivation) file(path string) *file {
 	f := d.files[path]
 	if f == nil {
-		f = &claim.File{Path: path, Named: true, Expected: !names.IsURI(path)}
+		f = new(file)
 		d.files[path] = f
 	}
 	return f
@@ -215,7 +227,7 @@ func (d derivation) load(path string, within limit.Limit) ([]byte, error) {
 			return nil, err
 		}
 	}
-	data, voucher, err := d.prove(*f, signature, within)
+	data, voucher, err := d.prove(d.Claims(path), signature, within)
 	if err != nil {
 		return nil, err
 	}
