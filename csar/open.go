@@ -53,7 +53,7 @@ func Open(name string, options Options) (*integrity.Package, error) {
 	})
 	if err != nil {
 		open.Close()
-		return nil, fmt.Errorf("%s: %w", name, err)
+		return nil, fmt.Errorf("%s: %w", name, builder.Abandon(err))
 	}
 	return p, nil
 }

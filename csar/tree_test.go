@@ -317,7 +317,7 @@ func TestStrict(t *testing.T) {
 		"no file may be missing: " + kit.Script: sealed.Without(kit.Script),
 		"no file may be untied: a":              vnf.Digested().Listing("a").Signed(t, signer).With("a", "a", "a.sig.cms", signer.Sign(t, "a")),
 		"nothing may be added: README":          kit.Wrap(t, vnf.Zip(), signer).With("README", ""),
-		"no file may be missing: main.mf": sealed.Moved(kit.Manifest, "skip.mf"),
+		"no file may be missing: main.mf":       sealed.Moved(kit.Manifest, "skip.mf"),
 		"no file may be added: main.cert":       sealed.With("main.cert", "reboot"),
 	} {
 		kit.Fails(t, open(t, files.Save(t), options).Admitted(), want)

@@ -45,7 +45,9 @@ func (f *file) open(r request, out *fuse.OpenOut) fuse.Status {
 		if !r.await(func() { *result = f.check(r.fileSystem, r.node) }) {
 			return fuse.EINTR
 		}
-		err = *result
+		if err = *result; r.options.Checked != nil {
+			r.options.Checked()
+		}
 	}
 	if err != nil {
 		return r.refuse("open", f.Path(), err)

@@ -49,6 +49,8 @@ type Options struct {
 	Log func(line string)
 	// Opened, if set, gets the path of a package's file each time that it is opened.
 	Opened func(path string)
+	// Checked, if set, is called when the check of a large file has ended.
+	Checked func()
 	// ReadFailed, if set, is called before the kernel is told that a read of an open file failed.
 	ReadFailed func()
 }

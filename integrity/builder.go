@@ -1,12 +1,9 @@
 package integrity
 
 import (
-	"bytes"
 	"cmp"
-	"crypto"
 	"crypto/x509"
 	"fmt"
-	"io"
 	"path"
 	"slices"
 	"strings"
@@ -15,6 +12,7 @@ import (
 	"github.com/csarfs/csarfs/internal/chunk"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/indexed"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/trust"
 )
@@ -42,76 +40,24 @@ func NewBuilder(policy Policy) (*Builder, error) {
 	judge, err := trust.NewJudge(trust.Options{
 		Trust: policy.Trust, TSATrust: policy.TSATrust, CRLs: policy.CRLs, Signers: policy.Signers, At: now, AllowSHA1: policy.AllowSHA1,
 	})
-	p := &Package{policy: policy, trust: judge, sealed: map[*claim.Signature]judged{}, vouches: map[*claim.File]bool{}}
+	if err != nil {
+		return nil, err
+	}
+	index, err := policy.openIndex()
+	p := &Package{policy: policy, trust: judge, index: index, sealed: map[*claim.Signature]judged{}, vouches: map[*claim.File]bool{}}
 	return &Builder{p, map[*claim.File]*chunk.Reader{}, map[*claim.Signature]*scan{}}, err
 }
 
 // Policy returns the policy, with its defaults filled in.
 func (b *Builder) Policy() Policy { return b.pkg.policy }
 
-// Seal judges package signatures over src, and returns a reader that yields the
-// bytes they were judged over, or an error. It calls progress as it reads.
-func (b *Builder) Seal(src claim.Source, progress func(n int), signatures ...*claim.Signature) (io.ReaderAt, error) {
-	found, err := b.seal(src, progress, signatures)
-	if err != nil {
-		return nil, err
-	}
-	return found.reader, nil
-}
+// Index returns what a format's archives use the policy's index through. It may be nil.
+func (b *Builder) Index() *indexed.Session { return b.pkg.index }
 
-func (b *Builder) seal(src claim.Source, progress func(n int), signatures []*claim.Signature, more ...crypto.Hash) (*scan, error) {
-	all, hashes, err := parseAll(signatures)
-	if err != nil {
-		return nil, err
-	}
-	found, err := scanSource(src, append(hashes, more...), func(_ int64, block []byte) { progress(len(block)) })
-	if err != nil {
-		return nil, err
-	}
-	for _, s := range all {
-		if b.pkg.sealed[s.Signature] = b.pkg.judge(s, found); s.Covers == claim.Wrapper {
-			b.scans[s.Signature] = found
-		}
-	}
-	return found, nil
-}
-
-// SealArchive is Seal for the package's own file. If the policy has a digest, pin
-// stands for that in what it covers: it is trusted if it matches, and else invalid.
-func (b *Builder) SealArchive(src claim.Source, progress func(n int), signatures ...*claim.Signature) (sealed io.ReaderAt, pin *claim.Signature, err error) {
-	p := b.pkg
-	hash, want, _ := p.policy.pin() // NewBuilder has checked it
-	hashes := []crypto.Hash{hash}
-	if p.policy.Evidence {
-		hashes = append(hashes, crypto.SHA256)
-	}
-	found, err := b.seal(src, progress, signatures, hashes...)
-	if err != nil {
-		return nil, nil, err
-	}
-	p.archiveSum = found.sums[crypto.SHA256]
-	if hash != 0 {
-		outcome := SignatureReport{State: Trusted}
-		if !bytes.Equal(found.sums[hash], want) {
-			outcome = SignatureReport{State: Invalid, Reason: fmt.Sprintf("its %s digest is %x, and not the one in --digest", claim.HashName(hash), found.sums[hash])}
-		}
-		p.pin = new(claim.Signature)
-		p.sealed[p.pin] = judged{SignatureReport: outcome}
-	}
-	return found.reader, p.pin, nil
-}
-
-// Reconsider judges a wrapper's signature again, over the same bytes, if more certificates could make it trusted.
-func (b *Builder) Reconsider(signature *claim.Signature, parse func() ([]claim.Signer, error)) error {
-	if outcome := b.pkg.sealed[signature]; outcome.State == Invalid || outcome.State == Trusted && len(outcome.Cosigners) == 0 {
-		return nil
-	}
-	signature.Parse = parse
-	all, _, err := parseAll([]*claim.Signature{signature})
-	if err == nil {
-		b.pkg.sealed[signature] = b.pkg.judge(all[0], b.scans[signature])
-	}
-	return err
+// Abandon is for a format that fails with err. It returns the cause, which may be damage that a trusted index has shown.
+func (b *Builder) Abandon(err error) error {
+	b.pkg.index.Close()
+	return cmp.Or(b.pkg.index.Damage(), err)
 }
 
 // Judged returns the outcome of the last Seal with this signature, in the state in which it counts for files.
@@ -154,7 +100,7 @@ func (b *Builder) Prove(c claim.File, within limit.Limit) (data []byte, voucher 
 		return nil, nil, fmt.Errorf("%s: %w", c.Path, err)
 	}
 	c.Source = claim.Bytes(data)
-	if v := (&File{pkg: b.pkg, claim: &c}).examine(unwatched); v.state != Trusted {
+	if v := (&File{pkg: b.pkg, claim: &c}).examine(everyByte, unwatched); v.state != Trusted {
 		return nil, nil, v.err
 	}
 	return data, b.newVoucher(c.Path), nil
@@ -197,7 +143,8 @@ func (b *Builder) Build(contents claim.Contents) (*Package, error) {
 	if p.refusal == nil && p.policy.Strict {
 		p.refusal = p.admitStrictly()
 	}
-	return p, p.plant()
+	// A format may have taken a read that failed for an absence.
+	return p, cmp.Or(p.index.Damage(), p.plant())
 }
 
 // file returns the File for a claim. Some are in no listing, and only vouch for others.
@@ -219,7 +166,7 @@ func (p *Package) hearWitnesses() error {
 		return nil
 	}
 	for _, c := range p.contents.Witnesses {
-		v := p.byClaim[c].examine(unwatched) // not kept, since it may be untied itself
+		v := p.byClaim[c].examine(everyByte, unwatched) // not kept, since it may be untied itself
 		if v.err != nil {
 			return v.err
 		}

@@ -20,7 +20,8 @@ type verdict struct {
 	remedy     string // if the cause of a failure knows one
 	digest     shownDigest
 	signatures []judged
-	reader     *chunk.Reader // nil unless the state is Trusted, Intact or Unchecked
+	reader     checkedReader // nil unless the state is Trusted, Intact or Unchecked
+	believed   bool          // a trusted index gave the digests, and the reader checks each chunk against it
 	err        error         // set if the check could not be finished, and will be tried again
 }
 
@@ -32,8 +33,16 @@ func failure(err error) *verdict {
 	return v
 }
 
+// A depth is how much of a file a check must read.
+type depth bool
+
+const (
+	everyByte depth = true
+	enough    depth = false // to serve it
+)
+
 // examine reads the file once, and compares it with every claim about it.
-func (f *File) examine(watch func(offset int64, block []byte)) *verdict {
+func (f *File) examine(d depth, w watcher) *verdict {
 	c := f.claim
 	var origin *verdict
 	if c.From != nil {
@@ -48,18 +57,36 @@ func (f *File) examine(watch func(offset int64, block []byte)) *verdict {
 	if err != nil {
 		return failure(err)
 	}
-	for _, d := range c.Digests {
-		hash, _, _ := d.Decode() // compare reports a malformed one
+	for _, digest := range c.Digests {
+		hash, _, _ := digest.Decode() // compare reports a malformed one
 		hashes = append(hashes, hash)
 	}
-	found, err := scanSource(c.Source, hashes, watch)
+	var v *verdict
+	judge := func(found *scan) fit {
+		switch v = f.judge(found, signatures, origin); {
+		case v.reader == nil:
+			return contradicted
+		case slices.ContainsFunc(c.Digests, claim.Digest.IsStrong):
+			return proved
+		}
+		return fitOf(v.signatures...)
+	}
+	// What a format has read of a loaded file, it did not read through the index's checks.
+	if d == enough && f.loaded == nil && f.pkg.believe(f.subject(), c.Source, hashes, judge) != nil {
+		return v
+	}
+	found, err := f.pkg.scan(f.subject(), c.Source, hashes, w)
 	if err != nil {
-		v := failure(err)
+		v = failure(err)
 		v.digest = claimedDigest(c)
 		return v
 	}
+	return f.judge(found, signatures, origin)
+}
 
-	v := &verdict{state: Unchecked}
+// judge gives the verdict on the bytes of a scan.
+func (f *File) judge(found *scan, signatures []parsed, origin *verdict) *verdict {
+	v := &verdict{state: Unchecked, believed: found.tags == nil}
 	for _, signature := range signatures {
 		v.signatures = append(v.signatures, f.pkg.judgeOwn(signature, found))
 	}
@@ -113,7 +140,7 @@ func (f *File) compare(found *scan, v *verdict) error {
 			return fmt.Errorf("its signature %s is invalid: %s", signature.Name, signature.Reason)
 		}
 	}
-	if f.loaded != nil && !f.loaded.SawTheSame(found.reader) || !bytes.HasPrefix(found.head, f.claim.Peeked) {
+	if f.loaded != nil && !f.loaded.SawTheSame(found.tags) || !bytes.HasPrefix(found.head, f.claim.Peeked) {
 		return chunk.ErrChanged
 	}
 	if f.claim.Problem != "" {

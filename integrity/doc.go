@@ -10,11 +10,13 @@
 //     signatures, asking internal/trust about each signer;
 //   - file.go opens a file only if the verdict meets policy.go;
 //   - internal/chunk checks each chunk against its tag whenever it is read again,
-//     so that nothing can be changed after the verdict.
+//     so that nothing can be changed after the verdict;
+//   - index.go lets an index stand in for that one read, if the policy names one.
+//     internal/indexed says why that is sound.
 //
 // These hold it for the tree:
 //
-//   - builder.go lets a format believe only what is proved;
+//   - seal.go and builder.go let a format believe only what is proved;
 //   - admit.go refuses a package as a whole, and signers.go holds each file to every named signer;
 //   - tree.go gives signed names their places before any others;
 //   - excuse.go lists all that may go unserved in a package that is OK.

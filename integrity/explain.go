@@ -6,7 +6,6 @@ import (
 	"io"
 	"strings"
 
-	"github.com/csarfs/csarfs/internal/chunk"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/text"
@@ -30,7 +29,7 @@ func hintAllow(path string) string {
 func allowWord(path string) string { return text.ShellWord(globSpecials.Replace(path)) }
 
 // mismatch also says if other line ends would have matched.
-func mismatch(content *chunk.Reader, d claim.Digest) error {
+func mismatch(content checkedReader, d claim.Digest) error {
 	const largestText = 4 << 20
 	hash, _, _ := d.Decode()
 	why := fmt.Sprintf("its %s digest is not the one in %.200s", claim.HashName(hash), d.In.Path)

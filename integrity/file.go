@@ -47,13 +47,14 @@ type File struct {
 // not be read twice. They are NOT VERIFIED when Store gets them: the cache must
 // let nobody see them until Open has returned without an error.
 type Cache interface {
+	// Store gets one block at a time: in order, unless the policy has an index.
 	Store(offset int64, block []byte)
-	// Discard is called, before Open returns an error, if what was stored is not to be served.
+	// Discard is called, before Open returns, if what was stored is not to be served.
 	Discard()
 }
 
 // Open checks the whole file, unless that has been done, and returns a reader if
-// the policy serves it. Callers that come during a check share it. The cache may be nil.
+// the policy serves it. With Policy.TrustIndex, a large file is checked as it is read. Callers that come during a check share it. The cache may be nil.
 func (f *File) Open(cache Cache) (*io.SectionReader, error) {
 	v := f.check(cache)
 	if f.served(v) {
@@ -70,22 +71,20 @@ func (f *File) check(cache Cache) *verdict {
 		return v
 	}
 	if cache == nil {
-		return f.checkWith(unwatched, func() {})
+		return f.checkWith(enough, unwatched)
 	}
-	return f.checkWith(cache.Store, cache.Discard)
+	return f.checkWith(enough, watcher{cache.Store, cache.Discard})
 }
 
-func unwatched(int64, []byte) {}
-
-func (f *File) checkWith(watch func(int64, []byte), discard func()) *verdict {
+func (f *File) checkWith(d depth, w watcher) *verdict {
 	f.checking.Lock()
 	defer f.checking.Unlock()
-	if v := f.verdict.Load(); v != nil {
+	if v := f.verdict.Load(); v != nil && (d == enough || !v.believed) {
 		return v
 	}
-	v := f.examine(watch)
+	v := f.examine(d, w)
 	if !f.served(v) {
-		discard()
+		w.forget()
 	}
 	if v.err == nil {
 		f.verdict.Store(v)
@@ -126,7 +125,7 @@ func (f verified) ReadAt(p []byte, offset int64) (int, error) {
 	if err == nil || err == io.EOF {
 		return n, err
 	}
-	if fault.IsDamage(err) {
+	if fault.IsDamage(err) && !v.believed { // there, the other chunks are as good as before
 		f.verdict.Store(&verdict{state: Failed, reason: err.Error(), digest: claimedDigest(f.claim), signatures: v.signatures})
 	}
 	return 0, refusal{ErrFailed, err.Error()}

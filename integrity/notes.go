@@ -52,4 +52,4 @@ func (p *Package) timestampNote(verdicts []*verdict) []string {
 }
 
 // Warnings says which parts of the policy's files have so far done less than they seem to.
-func (p *Package) Warnings() []string { return p.trust.Warnings() }
+func (p *Package) Warnings() []string { return slices.Concat(p.trust.Warnings(), p.index.Notes()) }

@@ -1,7 +1,11 @@
 package integrity
 
 import (
+	"errors"
+	"sync/atomic"
+
 	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/indexed"
 	"github.com/csarfs/csarfs/internal/tree"
 	"github.com/csarfs/csarfs/internal/trust"
 )
@@ -11,6 +15,8 @@ type Package struct {
 	contents   claim.Contents
 	policy     Policy
 	trust      *trust.Judge
+	index      *indexed.Session // nil if there is none
+	slow       atomic.Bool      // see IndexWouldHelp
 	sealed     map[*claim.Signature]judged
 	files      []*File // by path
 	byClaim    map[*claim.File]*File
@@ -41,4 +47,4 @@ func (p *Package) Walk(visit func(path string, f *File)) {
 }
 
 // Close closes the archive. Reads fail from then on.
-func (p *Package) Close() error { return p.contents.Closer.Close() }
+func (p *Package) Close() error { return errors.Join(p.contents.Closer.Close(), p.index.Close()) }

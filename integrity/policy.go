@@ -3,6 +3,7 @@ package integrity
 import (
 	"crypto"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 	"time"
@@ -48,6 +49,15 @@ type Policy struct {
 	Strict bool
 	// Evidence has the package's file read whole when it is opened, for Report.Evidence.
 	Evidence bool
+	// Index names an index that is believed in nothing. It lets one file be checked
+	// on all cores, and changes no verdict.
+	Index string
+	// TrustIndex names an index that is trusted as Trust is: whoever can write it can
+	// forge bytes. A wrapper or a file over 16 MiB then opens at once, and each
+	// chunk is checked when it is read. Verify still reads every byte.
+	TrustIndex string
+	// IndexTo, if set, is given an index as the package is read. See Package.FinishIndex.
+	IndexTo io.Writer
 }
 
 // A Requirement is the least that must be known of a file before it is served.

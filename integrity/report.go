@@ -48,6 +48,8 @@ type Basis struct {
 	CRLs      []string  `json:"crls,omitempty"`
 	AllowSHA1 bool      `json:"allow_sha1,omitempty"`
 	Strict    bool      `json:"strict,omitempty"`
+	// TrustIndex is set if files are served on the word of that index.
+	TrustIndex string `json:"trust_index,omitempty"`
 }
 
 // Evidence ties a report to one file and one run.
@@ -175,7 +177,7 @@ func (p *Package) basis() Basis {
 	policy := p.policy
 	b := Basis{
 		At: printable(policy.At), Allow: append([]string{}, policy.Allow...), Signers: policy.Signers, CRLs: policy.CRLs,
-		AllowSHA1: policy.AllowSHA1, Strict: policy.Strict,
+		AllowSHA1: policy.AllowSHA1, Strict: policy.Strict, TrustIndex: policy.TrustIndex,
 	}
 	if hash, sum, _ := policy.pin(); hash != 0 {
 		b.Digest = fmt.Sprintf("%s:%x", strings.ReplaceAll(claim.HashName(hash), "-", ""), sum)

@@ -12,40 +12,40 @@ import (
 	"github.com/csarfs/csarfs/internal/chunk"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/indexed"
 )
 
-const (
-	blockSize  = 4 * chunk.Size
-	headLength = 256
-)
+const blockSize = 4 * chunk.Size
 
 // A scan is what one pass over a file found. All of it comes from the same bytes.
 type scan struct {
 	sums   map[crypto.Hash][]byte
 	head   []byte
-	reader *chunk.Reader
+	reader checkedReader
+	tags   *chunk.Reader          // nil if the pass is only a trusted index's word
 	asText map[crypto.Hash][]byte // see signedAsText
 }
 
-// scanSource reads src once. It shows each block to watch, which must not keep it.
-func scanSource(src claim.Source, hashes []crypto.Hash, watch func(offset int64, block []byte)) (*scan, error) {
-	s := &scan{sums: map[crypto.Hash][]byte{}, reader: chunk.NewReader(src)}
+// A checkedReader yields the bytes that a scan is of, or an error.
+type checkedReader interface {
+	io.ReaderAt
+	Size() int64
+}
+
+// scanSource reads src once, and feeds the running hashes. It shows each block to watch, which must not keep it.
+func scanSource(src claim.Source, running map[crypto.Hash]hash.Hash, watch func(offset int64, block []byte)) (*scan, error) {
+	s := &scan{sums: map[crypto.Hash][]byte{}, tags: chunk.NewReader(src)}
 	var offset int64
 	consumers := []func([]byte){func(block []byte) {
 		if offset == 0 {
-			s.head = bytes.Clone(block[:min(len(block), headLength)])
+			s.head = bytes.Clone(block[:min(len(block), indexed.HeadLength)])
 		}
-		s.reader.Show(block)
+		s.tags.Show(block)
 		watch(offset, block)
 		offset += int64(len(block))
 	}}
-	running := map[crypto.Hash]hash.Hash{}
-	for _, algorithm := range hashes {
-		if algorithm != 0 && running[algorithm] == nil {
-			h := algorithm.New()
-			running[algorithm] = h
-			consumers = append(consumers, func(block []byte) { h.Write(block) })
-		}
+	for _, h := range running {
+		consumers = append(consumers, func(block []byte) { h.Write(block) })
 	}
 	if err := feed(src, consumers); err != nil {
 		return nil, err
@@ -53,7 +53,19 @@ func scanSource(src claim.Source, hashes []crypto.Hash, watch func(offset int64,
 	for algorithm, h := range running {
 		s.sums[algorithm] = h.Sum(nil)
 	}
+	s.reader = s.tags
 	return s, nil
+}
+
+// start passes over 0, which stands for an unknown algorithm.
+func start(hashes []crypto.Hash) map[crypto.Hash]hash.Hash {
+	running := map[crypto.Hash]hash.Hash{}
+	for _, algorithm := range hashes {
+		if algorithm != 0 && running[algorithm] == nil {
+			running[algorithm] = algorithm.New()
+		}
+	}
+	return running
 }
 
 var blocks = sync.Pool{New: func() any { return new([blockSize]byte) }}

@@ -29,19 +29,27 @@ func (p *Package) Verify(progress func(n int)) (Report, error) {
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
 			for n := next.Add(1) - 1; n < int64(len(order)); n = next.Add(1) - 1 {
-				verdicts[order[n]] = p.files[order[n]].checkWith(func(_ int64, block []byte) { progress(len(block)) }, func() {})
+				verdicts[order[n]] = p.files[order[n]].checkWith(everyByte, counting(progress))
 			}
 		})
 	}
 	workers.Wait()
 
 	report := p.report(verdicts, true)
+	if err := p.index.Settle(); err != nil {
+		report.Status, report.OK, report.Reason = Failed, false, err.Error()
+		_, report.Hint = fault.Explain(err)
+	}
 	for _, v := range verdicts {
 		if errors.Is(v.err, limit.ErrExceeded) {
 			return report, v.err
 		}
 	}
 	return report, nil
+}
+
+func counting(progress func(n int)) watcher {
+	return watcher{func(_ int64, block []byte) { progress(len(block)) }, func() {}}
 }
 
 // readingOrder puts the few largest files first, so that none is left to run alone
@@ -164,13 +172,13 @@ func (p *Package) report(verdicts []*verdict, thorough bool) Report {
 	return r
 }
 
-// Report checks the file, unless that has been done, and reports on it.
+// Report checks all of the file, unless that has been done, and reports on it.
 func (f *File) Report() FileReport {
 	var others []*verdict
 	if f.claim.Accessory != nil {
 		others = f.pkg.checkSigned()
 	}
-	return f.report(f.check(nil), f.pkg.excuses(others))
+	return f.report(f.checkWith(everyByte, unwatched), f.pkg.excuses(others))
 }
 
 func (f *File) report(v *verdict, excused excuser) FileReport {

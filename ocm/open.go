@@ -51,11 +51,12 @@ func Open(name string, options Options) (*integrity.Package, error) {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	r := &reading{builder: builder, vouchers: map[voucherKey]*claim.File{}, sets: map[*archive.Member]*artifactSet{}}
+	r.cache.Saved = builder.Index()
 	r.contents = claim.Contents{Package: name, Kind: "ocm", Closer: src, ModTime: src.ModTime()}
 	p, err := r.read(src, options)
 	if err != nil {
 		src.Close()
-		return nil, fmt.Errorf("%s: %w", name, err)
+		return nil, fmt.Errorf("%s: %w", name, builder.Abandon(err))
 	}
 	return p, nil
 }

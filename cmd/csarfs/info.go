@@ -45,6 +45,7 @@ is the package's own word. With them, it prints only what a mount would serve.`,
 		},
 	}
 	o.addFlags(command.Flags())
+	o.addIndexFlags(command.Flags())
 	command.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	return command
 }

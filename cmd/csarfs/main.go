@@ -88,7 +88,7 @@ package, or over a limit; 4 could not mount.`,
 			return cmp.Or(command.Help(), error(exitStatus(fault.Usage)))
 		},
 	}
-	root.AddCommand(newMountCommand(), newUnmountCommand(), newRunCommand(), newVerifyCommand(),
+	root.AddCommand(newMountCommand(), newUnmountCommand(), newRunCommand(), newVerifyCommand(), newIndexCommand(),
 		newInfoCommand(), newLintCommand(), newPackCommand(), newManCommand())
 	if len(os.Args) > 1 && strings.HasPrefix(os.Args[1], cobra.ShellCompRequestCmd) {
 		levels := cobra.FixedCompletions([]string{"trusted", "digest", "none"}, cobra.ShellCompDirectiveNoFileComp)

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/index"
 	"github.com/csarfs/csarfs/internal/render"
 	"github.com/csarfs/csarfs/internal/text"
 )
@@ -32,6 +33,7 @@ func newVerifyCommand() *cobra.Command {
 		RunE: func(_ *cobra.Command, names []string) error { return v.run(names) },
 	}
 	v.addFlags(command.Flags())
+	v.addIndexFlags(command.Flags())
 	command.Flags().BoolVar(&v.json, "json", false, "print a report as JSON, one line for each package")
 	command.Flags().BoolVar(&v.Policy.Evidence, "evidence", false, "add the archive's SHA-256, the time and csarfs's version to the report")
 	command.Flags().BoolVarP(&v.verbose, "verbose", "v", false, "list every file")
@@ -42,6 +44,13 @@ func newVerifyCommand() *cobra.Command {
 func (v *verifier) run(names []string) error {
 	if err := v.prepare(); err != nil {
 		return err
+	}
+	// Every byte is to be read, so there is nothing to gain from believing the index.
+	if p := &v.Policy; p.TrustIndex != "" && p.Index == "" {
+		if err := index.CheckTrusted(p.TrustIndex); err != nil {
+			return err
+		}
+		p.Index, p.TrustIndex = p.TrustIndex, ""
 	}
 	several := len(names) > 1
 	if several && (v.Policy.Digest != "" || v.Policy.Detached != "") {

@@ -31,6 +31,7 @@ type viewer struct {
 
 func (v *viewer) addFlags(flags *pflag.FlagSet) {
 	v.opener.addFlags(flags)
+	v.addIndexFlags(flags)
 	flags.BoolVar(&v.view.Expand, "expand", false, "show what is in each archive NAME as NAME.contents, and its images as NAME.images")
 	flags.BoolVar(&v.view.Quarantine, "quarantine", false, "show refused files' raw bytes below .verify/quarantine")
 	flags.BoolVar(&v.view.HideReports, "hide-reports", false, "leave .verify and .meta out of the listing")
@@ -77,6 +78,7 @@ func (v *viewer) prepareView(name string, background bool) (func(dir string, out
 	if v.view.Log, err = v.logger(text.Escape(v.view.Source), background); err != nil {
 		return nil, err
 	}
+	v.view.Checked = v.adviseOnIndex()
 	return func(dir string, out *os.File) (*fsnode.Server, error) {
 		summary := ""
 		if !v.quiet {

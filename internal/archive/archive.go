@@ -51,6 +51,9 @@ type Member struct {
 // Offset returns where the member lies in its archive. Reading members in this order is cheapest.
 func (m *Member) Offset() int64 { return m.offset }
 
+// Layout is for claim.LayoutOf.
+func (m *Member) Layout() (claim.Layout, bool) { return claim.LayoutOf(m.Source) }
+
 func newArchive(form Form, members int) *Archive {
 	return &Archive{Form: form, byName: make(map[string]*Member, members), folders: map[string]bool{}}
 }

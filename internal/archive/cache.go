@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/csarfs/csarfs/internal/indexed"
 	"github.com/csarfs/csarfs/internal/spool"
 )
 
@@ -23,6 +24,8 @@ type Cache struct {
 	// Size is the package's own, against which nested compression is limited.
 	Size      int64
 	gunzipped int64
+	// Saved, if set, has or takes the checkpoints of tarballs.
+	Saved *indexed.Session
 	// Spool is to be closed once the archives are no longer read.
 	Spool spool.File
 

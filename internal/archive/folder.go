@@ -6,6 +6,7 @@ import (
 	"math"
 	"strings"
 
+	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/source"
 )
 
@@ -44,6 +45,8 @@ type loose struct {
 }
 
 func (l loose) Size() int64 { return l.size }
+
+func (l loose) Layout() (claim.Layout, bool) { return claim.Layout{}, true }
 
 func (l loose) Open() (io.ReadCloser, error) {
 	file, err := l.folder.Open(l.name)

@@ -8,7 +8,9 @@ import (
 	"io"
 	"math"
 
+	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/indexed"
 	"github.com/csarfs/csarfs/internal/limit"
 )
 
@@ -30,6 +32,11 @@ type Gunzipper struct {
 	stream *deflated
 	dec    *decoder
 	crc    uint32
+
+	saved   *indexed.Session
+	trailer uint64
+	most    int64                        // how far an index may say that the streams inflate
+	ended   func(size, compressed int64) // tells the index that is being made
 }
 
 // Gunzip returns a reader that compares each stream with its CRC.
@@ -39,15 +46,9 @@ func Gunzip(r io.ReaderAt, size int64, cache *Cache) *Gunzipper {
 
 func (g *Gunzipper) Read(p []byte) (int, error) {
 	if g.dec == nil {
-		if !hasMagic(g.r, g.next, gzipMagic) {
-			return 0, io.EOF
-		}
-		start, err := skipGzipHeader(g.r, g.next, g.size)
-		if err != nil {
+		if err := g.startStream(); err != nil || g.dec == nil {
 			return 0, err
 		}
-		g.stream = newDeflated(g.r, start, g.size-start, math.MaxInt64, g.cache)
-		g.dec, g.crc = g.stream.record(), 0
 	}
 	n, err := g.dec.Read(p)
 	if g.useCRC {
@@ -59,19 +60,55 @@ func (g *Gunzipper) Read(p []byte) (int, error) {
 	return n, err
 }
 
+// startStream leaves no decoder if an index has made it needless to read the stream.
+func (g *Gunzipper) startStream() error {
+	if !hasMagic(g.r, g.next, gzipMagic) {
+		return io.EOF
+	}
+	start, err := skipGzipHeader(g.r, g.next, g.size)
+	if err != nil {
+		return err
+	}
+	name := indexed.Gzip{FileSize: g.size, Start: start, Trailer: g.trailer}
+	if g.saved.Gunzip(name, func(size, compressed int64) claim.Source {
+		if size > g.most || compressed > g.size-start {
+			return nil
+		}
+		g.stream = newDeflated(g.r, start, compressed, size, g.cache)
+		return g.stream
+	}) {
+		g.most -= g.stream.size
+		return g.addPart(start + g.stream.compressed)
+	}
+	g.stream = newDeflated(g.r, start, g.size-start, math.MaxInt64, g.cache)
+	keep, ended := g.saved.RecordGzip(name, g.stream)
+	g.dec, g.crc, g.ended = g.stream.record(keep), 0, ended
+	return nil
+}
+
 func (g *Gunzipper) endStream() error {
 	end := g.stream.start + g.dec.consumed
 	if g.useCRC && !hasMagic(g.r, end, string(le.AppendUint32(nil, g.crc))) {
 		return fault.Damagef("its gzip CRC does not match")
 	}
 	g.stream.size = g.dec.offset
+	g.ended(g.stream.size, g.dec.consumed)
+	return g.addPart(end)
+}
+
+func (g *Gunzipper) addPart(end int64) error {
 	g.parts = append(g.parts, io.NewSectionReader(g.stream, 0, g.stream.size))
 	g.dec, g.next = nil, end+gzipTrailerLen
 	return limit.Members.Check(int64(len(g.parts)))
 }
 
 // Content returns what has been read. It is whole once Read has returned io.EOF.
-func (g *Gunzipper) Content() (io.ReaderAt, int64) { return Concat(g.parts) }
+func (g *Gunzipper) Content() (io.ReaderAt, int64) {
+	if len(g.parts) == 1 && g.dec == nil {
+		return g.stream, g.stream.size
+	}
+	return Concat(g.parts)
+}
 
 // Rest returns what follows the last stream, once Read has returned io.EOF.
 func (g *Gunzipper) Rest() io.Reader { return io.NewSectionReader(g.r, g.next, max(g.size-g.next, 0)) }
@@ -79,9 +116,12 @@ func (g *Gunzipper) Rest() io.Reader { return io.NewSectionReader(g.r, g.next, m
 // gunzip passes over the gzip CRC: it could only condemn all members at once, and
 // those that matter have digests.
 func gunzip(r io.ReaderAt, size int64, cache *Cache) (*Gunzipper, error) {
-	g, most := &Gunzipper{r: r, size: size, cache: cache}, limit.Inflated(cache.Size)
-	n, err := io.Copy(io.Discard, io.LimitReader(g, most.Max-cache.gunzipped+1))
-	cache.gunzipped += n
+	most, trailer := limit.Inflated(cache.Size), make([]byte, gzipTrailerLen)
+	_, _ = r.ReadAt(trailer, max(size-gzipTrailerLen, 0)) // it only finds an index's entry
+	g := &Gunzipper{r: r, size: size, cache: cache, saved: cache.Saved, trailer: le.Uint64(trailer), most: most.Max - cache.gunzipped}
+	room := g.most
+	n, err := io.Copy(io.Discard, io.LimitReader(g, room+1))
+	cache.gunzipped += n + room - g.most
 	return g, cmp.Or(err, most.Check(cache.gunzipped))
 }
 

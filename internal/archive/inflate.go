@@ -5,9 +5,11 @@ import (
 	"errors"
 	"io"
 	"sync"
+	"sync/atomic"
 
 	"github.com/klauspost/compress/flate"
 
+	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 )
 
@@ -22,6 +24,7 @@ type deflated struct {
 	// Readers that would resume from one checkpoint take turns, so that the
 	// second finds the first's decoder and blocks. Nil for a short stream.
 	turns *[16]sync.Mutex
+	saved atomic.Pointer[claim.Checkpoints] // an index's, once they are believed
 }
 
 // A stream no longer than this is cheaper to inflate again than to index.
@@ -41,23 +44,28 @@ func (d *deflated) Open() (io.ReadCloser, error) {
 	if d.turns == nil {
 		return d.resume(flate.InflateCheckpoint{})
 	}
-	return d.record(), nil
+	return d.record(func(claim.Checkpoint) {}), nil
 }
 
+func (d *deflated) Record(keep func(claim.Checkpoint)) io.ReadCloser { return d.record(keep) }
+
 // record returns a decoder at the start of the stream that leaves checkpoints.
-func (d *deflated) record() *decoder {
+func (d *deflated) record(keep func(claim.Checkpoint)) *decoder {
 	dec := newDecoder()
 	dec.feed(d, 0)
 	// A callback cannot be set on a used decoder, so this one is not pooled.
 	dec.out = flate.NewReaderOpts(dec.in, flate.WithEobCallback(func(at flate.InflateCheckpoint) {
 		if at.Final {
-			dec.consumed = at.CompressedOffset + int64(min(at.BitOffset, 1))
+			dec.consumed = endOf(at)
 		} else {
 			d.cache.index.offer(d, at)
+			keep(at)
 		}
 	})).(inflater)
 	return dec
 }
+
+func endOf(last claim.Checkpoint) int64 { return last.CompressedOffset + int64(min(last.BitOffset, 1)) }
 
 func (d *deflated) resume(at flate.InflateCheckpoint) (*decoder, error) {
 	dec := decoders.Get().(*decoder)
@@ -93,14 +101,14 @@ func (d *deflated) fillFromBlock(p []byte, offset int64) (int, error) {
 		return n, nil
 	}
 	want := offset - offset%blockSize
-	at, nth := d.cache.index.before(d, want)
+	from, nth := d.checkpointBefore(want)
 	turn := &d.turns[nth%len(d.turns)]
 	turn.Lock()
 	defer turn.Unlock()
 	if n := d.cache.read(d, p, offset); n > 0 {
 		return n, nil
 	}
-	dec, err := d.decoderFor(at, want)
+	dec, err := d.decoderFor(from, want)
 	if err != nil {
 		return 0, err
 	}
@@ -119,10 +127,31 @@ func (d *deflated) fillFromBlock(p []byte, offset int64) (int, error) {
 	return n, nil
 }
 
-// decoderFor returns a decoder that stands at the start of a block, between at and want.
-func (d *deflated) decoderFor(at flate.InflateCheckpoint, want int64) (*decoder, error) {
-	if dec := d.cache.unpark(d, at.UncompressedOffset, want); dec != nil {
+// A start is a checkpoint whose window may yet have to be read.
+type start struct {
+	offset int64
+	load   func() (claim.Checkpoint, error)
+}
+
+// checkpointBefore returns the nearest of those in memory and in an index, and its number.
+func (d *deflated) checkpointBefore(offset int64) (start, int) {
+	at, nth := d.cache.index.before(d, offset)
+	if saved, n := d.savedUpTo(offset); n > 0 && saved.Places()[n-1].UncompressedOffset > at.UncompressedOffset {
+		return start{saved.Places()[n-1].UncompressedOffset, func() (claim.Checkpoint, error) { return whole(saved, n-1) }}, n
+	}
+	return start{at.UncompressedOffset, func() (claim.Checkpoint, error) { return at, nil }}, nth
+}
+
+// decoderFor returns a decoder that stands at the start of a block, up to want.
+func (d *deflated) decoderFor(from start, want int64) (*decoder, error) {
+	if dec := d.cache.unpark(d, from.offset, want); dec != nil {
 		return dec, nil
+	}
+	at, err := from.load()
+	if err != nil { // the index has been damaged since, which must not change what is read
+		d.saved.Store(nil)
+		from, _ = d.checkpointBefore(want)
+		return d.decoderFor(from, want)
 	}
 	dec, err := d.resume(at)
 	if err == nil {

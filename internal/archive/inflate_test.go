@@ -29,8 +29,8 @@ func (c *counting) ReadAt(p []byte, offset int64) (int, error) {
 	return c.r.ReadAt(p, offset)
 }
 
-// indexed returns a zip's member after one pass over it, and the counter of reads of the zip.
-func indexed(t *testing.T, plain string, cache *Cache) (*Member, *counting, int64) {
+// checkpointed returns a zip's member after one pass over it, and the counter of reads of the zip.
+func checkpointed(t *testing.T, plain string, cache *Cache) (*Member, *counting, int64) {
 	data := kit.Files{"a": plain}.Zip()
 	source := &counting{r: strings.NewReader(data)}
 	a, err := ReadZip(source, int64(len(data)), cache)
@@ -45,7 +45,7 @@ func indexed(t *testing.T, plain string, cache *Cache) (*Member, *counting, int6
 
 func TestAnyReadEqualsTheSource(t *testing.T) {
 	for _, plain := range []string{"", kit.Prose(shortStream), kit.Prose(3<<20) + kit.Noise(1<<20) + strings.Repeat("\x00", 20<<20) + "end"} {
-		m, _, _ := indexed(t, plain, new(Cache))
+		m, _, _ := checkpointed(t, plain, new(Cache))
 		half := int64(len(plain) / 2)
 		joined, _ := Concat([]*io.SectionReader{io.NewSectionReader(m, 0, half), io.NewSectionReader(m, 0, 0), io.NewSectionReader(m, half, m.Size()-half)})
 		readers := []io.ReaderAt{m, Buffered(m, m.Size()), joined}
@@ -66,7 +66,7 @@ func TestNoOrderOfReadsIsQuadratic(t *testing.T) {
 	const size, piece = 40 << 20, 128 << 10
 	cache := new(Cache)
 	cache.index.doublings = 5 // checkpoints as far apart as in a file of 4 GiB
-	m, source, compressed := indexed(t, strings.Repeat(kit.Prose(1<<20), size>>20), cache)
+	m, source, compressed := checkpointed(t, strings.Repeat(kit.Prose(1<<20), size>>20), cache)
 	for offset := int64(size - piece); offset >= 0; offset -= piece {
 		_, err := m.ReadAt(make([]byte, piece), offset)
 		kit.Check(t, err)
@@ -75,7 +75,7 @@ func TestNoOrderOfReadsIsQuadratic(t *testing.T) {
 		t.Errorf("reading backwards took %d bytes of an archive of %d", read, compressed)
 	}
 
-	m, source, _ = indexed(t, strings.Repeat(kit.Prose(1<<20), size>>20), new(Cache))
+	m, source, _ = checkpointed(t, strings.Repeat(kit.Prose(1<<20), size>>20), new(Cache))
 	const reads = 100
 	for random, i := rand.New(rand.NewPCG(1, 1)), 0; i < reads; i++ {
 		_, err := m.ReadAt(make([]byte, 100), random.Int64N(size-100))
@@ -106,7 +106,7 @@ func TestCheckpointsStayWithinTheirBudget(t *testing.T) {
 }
 
 func TestAnIOErrorIsNotDamage(t *testing.T) {
-	m, source, _ := indexed(t, kit.Prose(1<<20), new(Cache))
+	m, source, _ := checkpointed(t, kit.Prose(1<<20), new(Cache))
 	source.fail = errors.New("the disk is away")
 	_, atErr := m.ReadAt(make([]byte, 10), 500_000)
 	_, streamErr := content(m)

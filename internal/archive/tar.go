@@ -100,7 +100,11 @@ func tarMember(h *tar.Header, r io.ReaderAt, offset int64) *Member {
 	case h.Typeflag != tar.TypeReg:
 		return notRegular(h.FileInfo().Mode())
 	}
-	return &Member{Source: claim.Section(r, offset, h.Size), ModTime: h.ModTime, Executable: h.Mode&0o111 != 0, offset: offset}
+	src := claim.Section(r, offset, h.Size)
+	if stream, ok := r.(*deflated); ok {
+		src = inStream{src, stream, offset}
+	}
+	return &Member{Source: src, ModTime: h.ModTime, Executable: h.Mode&0o111 != 0, offset: offset}
 }
 
 // IsSparse reports whether a member's stored bytes leave out its runs of zeros.

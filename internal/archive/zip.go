@@ -1,7 +1,6 @@
 package archive
 
 import (
-	"cmp"
 	"fmt"
 	"hash/crc32"
 	"io"
@@ -211,48 +210,3 @@ func modTime(date, clock uint16, extra []byte) time.Time {
 	return time.Date(1980+int(date>>9), time.Month(date>>5&15), int(date&31),
 		int(clock>>11), int(clock>>5&63), int(clock&31)*2, 0, time.Local)
 }
-
-// zipped adds the zip's size and CRC checks to a member's data.
-type zipped struct {
-	claim.Source
-	crc uint32
-}
-
-func (z *zipped) Open() (io.ReadCloser, error) {
-	r, err := z.Source.Open()
-	return &crcReader{ReadCloser: r, of: z.Source, left: z.Size(), want: z.crc}, err
-}
-
-type crcReader struct {
-	io.ReadCloser
-	of        claim.Source
-	left      int64
-	sum, want uint32
-}
-
-func (c *crcReader) Read(p []byte) (int, error) {
-	if c.left == 0 {
-		if err := claim.ExpectEnd(c.ReadCloser); err != nil {
-			return 0, err
-		}
-		if c.sum != c.want {
-			return 0, fault.Damagef("its zip CRC does not match")
-		}
-		if stream, ok := c.of.(interface{ checkTail(io.Reader) error }); ok {
-			return 0, cmp.Or(stream.checkTail(c.ReadCloser), io.EOF)
-		}
-		return 0, io.EOF
-	}
-	n, err := c.ReadCloser.Read(p[:min(int64(len(p)), c.left)])
-	c.sum = crc32.Update(c.sum, crc32.IEEETable, p[:n])
-	c.left -= int64(n)
-	switch {
-	case c.left == 0:
-		err = nil // the next read finds out how the stream ends
-	case err == io.EOF:
-		err = errShort
-	}
-	return n, err
-}
-
-var errShort = fault.Damagef("it is shorter than its declared size")

@@ -52,16 +52,29 @@ var ErrChanged = fault.Damagef("the archive was changed after this file was chec
 type Reader struct {
 	source io.ReaderAt
 	size   int64
+	first  int64 // the number of the first chunk, in a part
 	tags   []tag
 }
 
 // NewReader returns a reader of source that has been shown nothing yet.
 func NewReader(source io.ReaderAt) *Reader { return &Reader{source: source} }
 
+// NewPart returns a reader that is to be shown the bytes from the start of some chunk on, and then joined.
+func NewPart(offset int64) *Reader { return &Reader{first: offset / Size} }
+
+// Join returns a reader that has been shown what the parts were, which follow each other from the start.
+func Join(source io.ReaderAt, parts []*Reader) *Reader {
+	all := NewReader(source)
+	for _, part := range parts {
+		all.size, all.tags = all.size+part.size, append(all.tags, part.tags...)
+	}
+	return all
+}
+
 // Show takes note of the next bytes of the source. Only the last block may end inside a chunk.
 func (s *Reader) Show(block []byte) {
 	for chunk := range slices.Chunk(block, Size) {
-		s.tags = append(s.tags, tagOf(int64(len(s.tags)), chunk))
+		s.tags = append(s.tags, tagOf(s.first+int64(len(s.tags)), chunk))
 	}
 	s.size += int64(len(block))
 }

@@ -25,6 +25,8 @@ func (s section) Open() (io.ReadCloser, error) {
 	return io.NopCloser(io.NewSectionReader(s, 0, s.Size())), nil
 }
 
+func (s section) Layout() (Layout, bool) { return Layout{}, true }
+
 // Section returns size bytes of r, from offset on.
 func Section(r io.ReaderAt, offset, size int64) Source {
 	return section{io.NewSectionReader(r, offset, size)}

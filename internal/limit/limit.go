@@ -40,6 +40,7 @@ var (
 	Entries        = Limit{1_000_000, "1,000,000 entries in expanded archives"}
 	LinkSteps      = Limit{50_000_000, "50,000,000 steps to follow an archive's links and whiteouts"}
 	ImageJSON      = Limit{4 << 20, "4 MiB for an image's index or manifest"}
+	IndexPart      = Limit{64 << 20, "64 MiB for one part of an index"}
 	GCM            = Limit{256 << 20, "256 MiB for an AES-GCM artifact"}
 )
 

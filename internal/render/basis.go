@@ -59,6 +59,9 @@ func (p *page) basis(r integrity.Report) {
 	if r.AllowSHA1 {
 		parts = append(parts, "--allow-sha1")
 	}
+	if r.TrustIndex != "" {
+		parts = append(parts, "--trust-index "+text.ShellWord(r.TrustIndex))
+	}
 	if len(parts) > 0 {
 		p.field("basis", "%s", strings.Join(parts, ", "))
 	}

@@ -37,7 +37,7 @@ func Open(builder *integrity.Builder, name string, src source.Source, open *sour
 	if whole.Wrong {
 		return builder.Build(contents)
 	}
-	members, err := listMembers(builder, name, src, whole, newCache(open), options.Progress)
+	members, err := listMembers(builder, name, src, whole, newCache(open, builder.Index()), options.Progress)
 	if err != nil {
 		return nil, err
 	}

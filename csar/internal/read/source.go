@@ -11,13 +11,14 @@ import (
 	"github.com/csarfs/csarfs/csar/internal/names"
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/indexed"
 	"github.com/csarfs/csarfs/internal/outside"
 	"github.com/csarfs/csarfs/internal/source"
 	"github.com/csarfs/csarfs/internal/text"
 )
 
-func newCache(open *source.Closers) *archive.Cache {
-	cache := new(archive.Cache)
+func newCache(open *source.Closers, saved *indexed.Session) *archive.Cache {
+	cache := &archive.Cache{Saved: saved}
 	open.Add(&cache.Spool)
 	return cache
 }

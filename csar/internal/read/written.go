@@ -23,7 +23,7 @@ func AsWritten(name string, src source.Source, open *source.Closers) (*model.Pac
 	if err != nil {
 		return nil, err
 	}
-	m, err := listUnwrapped(builder, name, src, whole, newCache(open), claim.Silent)
+	m, err := listUnwrapped(builder, name, src, whole, newCache(open, nil), claim.Silent)
 	if err != nil {
 		return nil, err
 	}

@@ -1,0 +1,161 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"sync"
+
+	"github.com/dustin/go-humanize"
+	"github.com/google/renameio/v2"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/render"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+func (o *opener) addIndexFlags(flags *pflag.FlagSet) {
+	once(flags, &o.Policy.Index, "index", "check large files on all cores with the index in `FILE`, which is believed in nothing")
+	once(flags, &o.Policy.TrustIndex, "trust-index", "open large files at once, and check each part as it is read against the index in `FILE`")
+}
+
+// adviseOnIndex says once that an index would help, now or when the returned function finds that
+// it would. That also logs, once, if an index has turned out not to fit.
+func (v *viewer) adviseOnIndex() func() {
+	const advice = "checking took long; to open large files at once, run csarfs index once, and then add --trust-index"
+	var advised, warned sync.Once
+	if v.pkg.IndexWouldHelp() && !v.quiet {
+		advised.Do(func() { fmt.Fprintln(os.Stderr, "csarfs:", advice) })
+	}
+	known := v.pkg.Warnings()
+	return func() {
+		if v.pkg.IndexWouldHelp() {
+			advised.Do(func() { v.view.Log(advice) })
+		}
+		if all := v.pkg.Warnings(); len(all) > len(known) {
+			warned.Do(func() { v.view.Log(text.Escape(all[len(all)-1])) })
+		}
+	}
+}
+
+type indexer struct {
+	opener
+	out string
+}
+
+func newIndexCommand() *cobra.Command {
+	var x indexer
+	command := &cobra.Command{
+		Use:   "index [flags] PACKAGE -o FILE",
+		Short: "Verify a package, and save an index that makes later checks quick",
+		Long: `Index verifies a package as verify does. If all is well, it saves what lets any
+part of a large file be checked alone. The package is not changed.
+
+Give the index to --index to check on all cores, or to --trust-index to open
+large files at once. Whoever can write a trusted index can forge bytes, so keep
+it as you keep your trusted certificates.`,
+		Example: `  csarfs index --trust root.pem vendor.csar -o vendor.index
+  csarfs mount --trust root.pem --trust-index vendor.index vendor.csar /mnt/vendor`,
+		Args: arguments("PACKAGE"),
+		RunE: func(_ *cobra.Command, args []string) error { return x.run(args[0]) },
+	}
+	x.addFlags(command.Flags())
+	command.Flags().StringVarP(&x.out, "output", "o", "", "write the index to `FILE`")
+	command.Flags().BoolVarP(&x.quiet, "quiet", "q", false, "print no report")
+	return command
+}
+
+func (x *indexer) run(name string) error {
+	mode, err := x.checkOutput(name)
+	if err == nil {
+		err = x.prepare()
+	}
+	if err != nil {
+		return err
+	}
+	interrupted, stop := signal.NotifyContext(context.Background(), stopSignals...)
+	defer stop()
+	pending, err := renameio.NewPendingFile(x.out, renameio.WithTempDir(filepath.Dir(x.out)), renameio.WithPermissions(mode))
+	if err != nil {
+		return x.cannotWrite(err)
+	}
+	defer func() { _ = pending.Cleanup() }()
+
+	done := make(chan error, 1)
+	go func() { done <- x.write(name, pending) }()
+	select {
+	case err = <-done:
+		return err
+	case <-interrupted.Done():
+		return fault.Unreadable.Errorf("run it again", "%s: interrupted, so no index was written", name)
+	}
+}
+
+// checkOutput returns the index's mode. It holds pieces of the package, so no more people may read it.
+func (x *indexer) checkOutput(name string) (fs.FileMode, error) {
+	if x.out == "" {
+		return 0, fault.Usage.Errorf("add -o NAME.index", "index needs a file to write")
+	}
+	existing, err := os.Stat(x.out)
+	if err == nil && !existing.Mode().IsRegular() {
+		return 0, fault.Usage.Errorf("give -o the name of a file", "%s is not a plain file", x.out)
+	}
+	pkg, err := os.Stat(name)
+	if err != nil {
+		return 0o600, nil //nolint:nilerr // opening it will say what is wrong, if anything is
+	}
+	if os.SameFile(existing, pkg) {
+		return 0, fault.Usage.Errorf("give -o another name, such as NAME.index", "the index would replace the package")
+	}
+	return 0o600 | pkg.Mode()&0o044, nil
+}
+
+func (x *indexer) write(name string, pending *renameio.PendingFile) error {
+	buffer := bufio.NewWriterSize(pending, 256<<10)
+	x.Policy.IndexTo = buffer
+	pkg, err := x.open(name)
+	if err != nil {
+		return err
+	}
+	defer pkg.Close()
+	info := pkg.Info()
+	add, end := x.Progress("indexing "+name, info.Size)
+	report, err := pkg.Verify(add)
+	end()
+	if err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	if x.quiet {
+		x.warnOfTrust(pkg)
+	} else if err := write(render.Summary(report, info, styleOf(os.Stdout))); err != nil {
+		return err
+	}
+	if !report.OK {
+		return fault.Failed.Errorf("only a package that csarfs verify accepts, with the same flags, gets one", "%s: no index was written", name)
+	}
+	if err := cmp.Or(pkg.FinishIndex(), buffer.Flush()); err != nil {
+		return x.cannotWrite(err)
+	}
+	written, err := pending.Stat()
+	if err == nil {
+		err = pending.CloseAtomicallyReplace()
+	}
+	if err != nil || x.quiet {
+		return x.cannotWrite(err)
+	}
+	return write(fmt.Sprintf("wrote %s, %s\n", text.Escape(x.out), humanize.IBytes(uint64(written.Size()))))
+}
+
+func (x *indexer) cannotWrite(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fault.Unreadable.Errorf("check that its folder exists, can be written and has room", "%s: %w", x.out, fault.Cause(err))
+}

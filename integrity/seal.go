@@ -1,0 +1,106 @@
+package integrity
+
+import (
+	"bytes"
+	"crypto"
+	"fmt"
+	"io"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/indexed"
+)
+
+// Seal judges package signatures over src, and returns a reader that yields the
+// bytes they were judged over, or an error. It calls progress as it reads.
+func (b *Builder) Seal(src claim.Source, progress func(n int), signatures ...*claim.Signature) (io.ReaderAt, error) {
+	kind := indexed.Wrapped
+	if len(signatures) > 0 && signatures[0].Covers != claim.Wrapper {
+		kind = "" // a text, which the format has read already
+	}
+	found, err := b.seal(kind, src, progress, signatures)
+	if err != nil {
+		return nil, err
+	}
+	return found.reader, nil
+}
+
+func (b *Builder) seal(kind indexed.Kind, src claim.Source, progress func(n int), signatures []*claim.Signature, more ...crypto.Hash) (found *scan, err error) {
+	p, what := b.pkg, indexed.Subject{Kind: kind}
+	all, hashes, err := parseAll(signatures)
+	if err != nil {
+		return nil, err
+	}
+	hashes = append(hashes, more...)
+	judgeAll := func(over *scan) fit {
+		var outcomes []judged
+		if found = over; kind == indexed.Archive && p.policy.Digest != "" {
+			outcomes = append(outcomes, p.matchPin(over))
+		}
+		for _, s := range all {
+			if p.sealed[s.Signature] = p.judge(s, over); s.Covers == claim.Wrapper {
+				b.scans[s.Signature] = over
+			}
+			outcomes = append(outcomes, p.sealed[s.Signature])
+		}
+		return fitOf(outcomes...)
+	}
+	var believed *indexed.Reader
+	if !p.policy.Evidence {
+		believed = p.believe(what, src, hashes, judgeAll)
+	}
+	if believed == nil {
+		read, err := p.scan(what, src, hashes, counting(progress))
+		if err != nil {
+			return nil, err
+		}
+		judgeAll(read)
+	}
+	if kind != "" {
+		p.index.Enclose(believed)
+	}
+	return found, nil
+}
+
+// matchPin compares the package's file with Policy.Digest.
+func (p *Package) matchPin(found *scan) judged {
+	hash, want, _ := p.policy.pin() // NewBuilder has checked it
+	if !bytes.Equal(found.sums[hash], want) {
+		reason := fmt.Sprintf("its %s digest is %x, and not the one in --digest", claim.HashName(hash), found.sums[hash])
+		return judged{SignatureReport: SignatureReport{State: Invalid, Reason: reason}}
+	}
+	return judged{SignatureReport: SignatureReport{State: Trusted}}
+}
+
+// SealArchive is Seal for the package's own file. If the policy has a digest, pin
+// stands for that in what it covers: it is trusted if it matches, and else invalid.
+func (b *Builder) SealArchive(src claim.Source, progress func(n int), signatures ...*claim.Signature) (sealed io.ReaderAt, pin *claim.Signature, err error) {
+	p := b.pkg
+	hash, _, _ := p.policy.pin()
+	hashes := []crypto.Hash{hash}
+	if p.policy.Evidence {
+		hashes = append(hashes, crypto.SHA256)
+	}
+	found, err := b.seal(indexed.Archive, src, progress, signatures, hashes...)
+	if err != nil {
+		return nil, nil, err
+	}
+	p.archiveSum = found.sums[crypto.SHA256]
+	if hash != 0 {
+		p.pin = new(claim.Signature)
+		p.sealed[p.pin] = p.matchPin(found)
+	}
+	return found.reader, p.pin, nil
+}
+
+// Reconsider judges a wrapper's signature again, over the same bytes, if more certificates could make it trusted.
+func (b *Builder) Reconsider(signature *claim.Signature, parse func() ([]claim.Signer, error)) error {
+	if outcome := b.pkg.sealed[signature]; outcome.State == Invalid || outcome.State == Trusted && len(outcome.Cosigners) == 0 {
+		return nil
+	}
+	signature.Parse = parse
+	all, _, err := parseAll([]*claim.Signature{signature})
+	if err == nil {
+		b.pkg.sealed[signature] = b.pkg.judge(all[0], b.scans[signature])
+	}
+	return err
+}

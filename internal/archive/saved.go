@@ -1,0 +1,132 @@
+package archive
+
+import (
+	"bytes"
+	"io"
+	"sort"
+
+	"github.com/klauspost/compress/flate"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+)
+
+// This file lets a DEFLATE stream use the checkpoints that an index has saved.
+
+var _ claim.Stream = (*deflated)(nil)
+
+func (d *deflated) Layout() (claim.Layout, bool) {
+	return claim.Layout{Stream: d, NextStart: d.nextStart}, true
+}
+
+func (d *deflated) Compressed() int64 { return d.compressed }
+
+func (d *deflated) Believe(saved claim.Checkpoints) { d.saved.Store(&saved) }
+
+// savedUpTo returns the believed checkpoints, and how many of them are at or before an offset.
+func (d *deflated) savedUpTo(offset int64) (claim.Checkpoints, int) {
+	saved := d.saved.Load()
+	if saved == nil {
+		return nil, 0
+	}
+	places := (*saved).Places()
+	return *saved, sort.Search(len(places), func(i int) bool { return places[i].UncompressedOffset > offset })
+}
+
+func (d *deflated) nextStart(offset int64) int64 {
+	if saved, n := d.savedUpTo(offset); saved != nil && n < len(saved.Places()) {
+		return saved.Places()[n].UncompressedOffset
+	}
+	return d.size
+}
+
+func whole(saved claim.Checkpoints, i int) (at claim.Checkpoint, err error) {
+	if i >= 0 {
+		at = saved.Places()[i]
+		at.Window, err = saved.Window(i)
+	}
+	return at, err
+}
+
+func (d *deflated) NeedsWindow(at claim.Checkpoint) bool {
+	const furthestBack = 32 << 10
+	at.Window = nil
+	dec, err := d.resume(at)
+	defer dec.Close()
+	if err == nil {
+		_, err = io.CopyN(io.Discard, dec, furthestBack)
+	}
+	return err != nil && err != io.EOF
+}
+
+var errFalseCheckpoint = fault.Damagef("inflating does not lead to the index's checkpoint")
+
+// A stretch inflates from one saved checkpoint, and holds the later ones to what it finds.
+type stretch struct {
+	*decoder
+	of     *deflated
+	saved  claim.Checkpoints
+	next   int // the first that it has not passed
+	failed error
+}
+
+func (d *deflated) Stretch(saved claim.Checkpoints, from int) (io.ReadCloser, error) {
+	at, err := whole(saved, from)
+	if err != nil {
+		return nil, err
+	}
+	s := &stretch{decoder: newDecoder(), of: d, saved: saved, next: from + 1}
+	s.feed(d, at.CompressedOffset)
+	s.offset = at.UncompressedOffset
+	s.out = flate.NewReaderOpts(s.in, flate.WithResumeFrom(at), flate.WithEobCallback(s.pass)).(inflater)
+	return s, nil
+}
+
+// pass is called at each block's end.
+func (s *stretch) pass(at claim.Checkpoint) {
+	places := s.saved.Places()
+	if at.Final {
+		s.consumed = endOf(at)
+		return
+	}
+	if s.next == len(places) || at.CompressedOffset != places[s.next].CompressedOffset || at.BitOffset != places[s.next].BitOffset {
+		return
+	}
+	want, err := whole(s.saved, s.next)
+	switch {
+	case err != nil:
+		s.failed = err
+	case at.UncompressedOffset != want.UncompressedOffset, !bytes.HasSuffix(at.Window, want.Window):
+		s.failed = errFalseCheckpoint
+	default:
+		s.next++
+	}
+}
+
+func (s *stretch) Read(p []byte) (int, error) {
+	n, err := s.decoder.Read(p)
+	switch places := s.saved.Places(); {
+	case s.failed != nil:
+		return 0, s.failed
+	case s.next < len(places) && places[s.next].UncompressedOffset < s.offset:
+		return 0, errFalseCheckpoint
+	case err != io.EOF:
+		return n, err
+	case n > 0:
+		return n, nil // the next read finds out how the stream ends
+	case s.consumed != s.of.compressed:
+		return 0, fault.Damagef("its compressed data ends early") // the plain pass looks at what follows
+	}
+	return 0, io.EOF
+}
+
+// An inStream is a member of a tgz.
+type inStream struct {
+	claim.Source
+	stream *deflated
+	offset int64
+}
+
+func (m inStream) Layout() (claim.Layout, bool) {
+	return claim.Layout{NextStart: func(offset int64) int64 { return min(m.stream.nextStart(m.offset+offset)-m.offset, m.Size()) }}, true
+}

@@ -1,0 +1,164 @@
+package indexed
+
+import (
+	"bytes"
+	"cmp"
+	"crypto"
+	"errors"
+	"io"
+	"io/fs"
+	"maps"
+	"slices"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/index"
+)
+
+// ErrChanged is for bytes that are not those from which a trusted index was made.
+var ErrChanged = fault.Failed.Errorf("do not use this copy; csarfs verify says what is wrong with it", "%w",
+	fault.Damagef("the archive is not as it was when its index was made"))
+
+// Believe returns what a trusted index says a pass would find, or nil. It reads
+// nothing. If the caller accepts the digests, it calls Accept.
+func (s *Session) Believe(what Subject, src claim.Source, hashes []crypto.Hash) *Found {
+	if s == nil || !s.trusted {
+		return nil
+	}
+	stored, entry, states := s.find(what, src, hashes)
+	if entry == nil {
+		return nil
+	}
+	strong := slices.IndexFunc(entry.States, func(t *index.States) bool { return proves(t.Algorithm.Hash()) })
+	if strong < 0 {
+		return nil
+	}
+	found := &Found{Sums: map[crypto.Hash][]byte{}, Head: entry.Head}
+	for _, t := range states {
+		if t.Algorithm != index.CRC {
+			found.Sums[t.Algorithm.Hash()] = t.Sum
+		}
+	}
+	found.Reader = &Reader{session: s, source: stored, entry: entry, states: entry.States[strong], all: states, sums: found.Sums}
+	return found
+}
+
+// A Reader yields bytes that lead from each of a trusted index's states to the next, or an error.
+// Damage in one chunk does not keep the others from being read.
+type Reader struct {
+	session *Session
+	source  *source
+	entry   *index.Entry
+	states  *index.States   // those that it checks
+	all     []*index.States // those that a whole pass checks
+	sums    map[crypto.Hash][]byte
+}
+
+// Accept makes the reader ready.
+func (r *Reader) Accept() {
+	if stream := r.source.Stream; stream != nil {
+		stream.Believe(r.entry)
+	}
+}
+
+// Size returns the length of the source.
+func (r *Reader) Size() int64 { return r.entry.Size }
+
+// ReadAt returns all that was asked for, up to the end, or nothing.
+func (r *Reader) ReadAt(p []byte, offset int64) (int, error) {
+	if offset < 0 {
+		return 0, fs.ErrInvalid
+	}
+	want := int(max(min(int64(len(p)), r.Size()-offset), 0))
+	for done := 0; done < want; {
+		at := offset + int64(done)
+		n, err := r.session.pool.read(r, at/index.Chunk, p[done:want], int(at%index.Chunk))
+		if err != nil {
+			r.session.damage.CompareAndSwap(nil, &err)
+			return 0, err
+		}
+		done += n
+	}
+	if want < len(p) {
+		return want, io.EOF
+	}
+	return want, nil
+}
+
+// load reads one chunk into buffer, and returns it only if it is right.
+func (r *Reader) load(chunk int64, buffer []byte) ([]byte, error) {
+	h, err := hashBefore(r.states, chunk)
+	if err != nil {
+		return nil, err
+	}
+	data := buffer[:min(index.Chunk, r.Size()-chunk*index.Chunk)]
+	if n, err := r.source.ReadAt(data, chunk*index.Chunk); n < len(data) {
+		return nil, changed(cmp.Or(err, io.EOF))
+	}
+	h.Write(data)
+	if chunk < index.Chunks(r.Size())-1 {
+		err = expectAfter(r.states, chunk, h)
+	} else if !bytes.Equal(h.Sum(nil), r.states.Sum) {
+		err = errMisfit
+	}
+	if err != nil {
+		return nil, changed(err)
+	}
+	return data, nil
+}
+
+// changed leaves alone an error that says nothing of the bytes.
+func changed(err error) error {
+	if fault.IsDamage(err) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return ErrChanged
+	}
+	return err
+}
+
+// Enclose says how a stream around the files was taken: through r, or if that is nil, by reading all of it.
+func (s *Session) Enclose(r *Reader) {
+	if s == nil {
+		return
+	}
+	if s.unconfirmed.Store(r == nil); r != nil {
+		s.owe(func() error {
+			found, err := (&pass{source: r.source, entry: r.entry, states: r.all}).run()
+			if err == nil && !maps.EqualFunc(found.Sums, r.sums, bytes.Equal) {
+				return errMisfit
+			}
+			return err
+		})
+	}
+}
+
+// Unconfirmed reports whether the index may be for another stream than the one around the files.
+func (s *Session) Unconfirmed() bool { return s.unconfirmed.Load() }
+
+func (s *Session) owe(check func() error) {
+	s.settling.Lock()
+	defer s.settling.Unlock()
+	s.owed = append(s.owed, check)
+}
+
+// Settle reads every byte of the streams around the files, where the index's word was taken for them.
+func (s *Session) Settle() error {
+	if s == nil {
+		return nil
+	}
+	s.settling.Lock()
+	defer s.settling.Unlock()
+	for ; len(s.owed) > 0; s.owed = s.owed[1:] {
+		if err := s.owed[0](); err != nil {
+			return changed(err)
+		}
+	}
+	return nil
+}
+
+// Damage returns the first error that any Reader has given.
+func (s *Session) Damage() error {
+	if s == nil || s.damage.Load() == nil {
+		return nil
+	}
+	return *s.damage.Load()
+}
