@@ -88,6 +88,19 @@ func TestASignedTextThatListsNothing(t *testing.T) {
 	}
 }
 
+func TestWhatWasSignedAsSomethingElse(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	listing := kit.Block("tool", "x")
+	for text, want := range map[string]string{
+		"Source: tool\nSection: net\n":                                "no digest, signature or ETSI metadata",
+		"CSAR-Version: 1.1\nEntry-Definitions: main.yaml\n" + listing: "is a TOSCA.meta",
+		kit.Files{"main.mf": listing}.ZipAs(zip.Store) + "\n":         "is not text",
+	} {
+		p := open(t, kit.Files{"manifest.mf": text, "tool": "x", "tool.sig.cms": signer.Sign(t, "x")}.Signed(t, signer).Save(t), under(root))
+		kit.Fails(t, p.Admitted(), want)
+	}
+}
+
 func TestSignedNames(t *testing.T) {
 	root, signer := kit.NewPKI(t)
 	written := func(source string, pairs ...string) kit.Files {

@@ -3,6 +3,7 @@ package archive
 import (
 	"bytes"
 	"io"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -37,6 +38,24 @@ func find(r io.ReaderAt, from, to int64, magic string) (int64, error) {
 }
 
 func holdsHeader(data []byte) bool { return bytes.Contains(data, []byte(localMagic)) }
+
+// misleads reports whether extra fields hold a local header, or two sets of sizes, of which Java takes the last.
+func misleads(extra []byte) bool {
+	sizes := 0
+	for id := range extraFields(extra) {
+		if id == zip64Extra {
+			sizes++
+		}
+	}
+	return sizes > 1 || holdsHeader(extra)
+}
+
+// passesForAnother reports whether bsdtar would take a zip for a cpio or ar archive, or an ISO 9660 image.
+func passesForAnother(r io.ReaderAt, prefix int64) bool {
+	const isoAt = 32769
+	return hasMagic(r, isoAt, "CD001\x01") || prefix > 0 &&
+		slices.ContainsFunc([]string{"07070", "\xc7\x71", "\x71\xc7", "!<arch>", "#mtree", "xar!", "MSCF"}, func(magic string) bool { return hasMagic(r, 0, magic) })
+}
 
 // isEndedBy reports whether gap starts with the descriptor that the entry's local
 // header promises. Without it, a streaming reader runs on into what follows.

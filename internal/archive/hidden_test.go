@@ -223,7 +223,8 @@ func TestTarEntriesThatProgramsReadDifferently(t *testing.T) {
 		"pax before a global header": {pax[:2*tarBlock] + global("comment"), true}, "a backslash": {entry(tar.Header{Name: `a\b`}), true},
 		"an empty long name": {patch(gnu, tarBlock, "\x00"), true}, "an empty path": {strings.Replace(entry(tar.Header{Name: "a", PAXRecords: map[string]string{"A.b": "c"}}), "A.b=c", "path=", 1), true},
 		"a prefix in GNU's format": {prefixed, true},
-		"a size":                   {record("20 size=00000000000\n"), false}, "a blank before a key": {record("20  path=0123456789\n"), true},
+		"star's size":              {entry(tar.Header{Name: "a", PAXRecords: map[string]string{"SCHILY.realsize": "4"}}), true}, "holes": {record("20 SUN.holesdata= 0\n"), true}, "an inode": {record("20 SCHILY.ino=12345\n"), false},
+		"a size": {record("20 size=00000000000\n"), false}, "a blank before a key": {record("20  path=0123456789\n"), true},
 		"a signed length": {record("+20 path=0123456789\n"), true}, "a signed size": {record("20 size=+0000000000\n"), true},
 		"star's prefix":                {withChecksum(patch(patch(entry(tar.Header{Name: "a"}), 345, strings.Repeat("p", 131)+"00000000007 00000000007 "), 508, "tar")), true},
 		"a zip's start in the padding": {patch(strings.Replace(first, "first", "frist", 1), 600, localMagic), true},
@@ -273,6 +274,26 @@ func TestATarballThatIsAZipToo(t *testing.T) {
 		"its magic just by chance": {stored(plain, []byte(endMagic+strings.Repeat("x", endLen))), false},
 	} {
 		a, err := readTar(c.file)
+		kit.Check(t, err)
+		kit.Equal(t, name, a.Hidden, c.hidden)
+	}
+}
+
+func TestAZipThatOthersTakeForSomethingElse(t *testing.T) {
+	plain := kit.Files{"a": "data"}.Zip()
+	extra := func(fields string) string {
+		return rawZip(t, func(h *zip.FileHeader) { h.Extra = []byte(fields) }, "a")
+	}
+	const sizes = "\x01\x00\x00\x00"
+	for name, c := range map[string]struct {
+		file   string
+		hidden bool
+	}{
+		"one zip64 field": {extra(sizes), false}, "two zip64 fields": {extra(sizes + sizes), true},
+		"a program first": {"#!/bin/sh\n" + plain, false}, "cpio first": {"070701" + plain, true}, "ar first": {"!<arch>\n" + plain, true},
+		"an ISO image in a field": {patch(extra("\xff\xff\x00\x90"+strings.Repeat("x", 0x9000)), 32769, "CD001\x01"), true},
+	} {
+		a, err := readZip(c.file)
 		kit.Check(t, err)
 		kit.Equal(t, name, a.Hidden, c.hidden)
 	}

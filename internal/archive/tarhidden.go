@@ -16,6 +16,12 @@ const (
 	typeAt   = 156
 )
 
+// Under these prefixes, a record may give a file another size, type or holes.
+var (
+	vendorKey   = regexp.MustCompile(`^(GNU|SCHILY|SUN)\.`)
+	harmlessKey = regexp.MustCompile(`^SCHILY\.(xattr\.|acl\.|(dev|ino|nlink|fflags)$)`)
+)
+
 // isDoubtful reports whether programs disagree on an entry's name or size. Its
 // headers stand in r between two offsets.
 func isDoubtful(h *tar.Header, r io.ReaderAt, from, to int64) bool {
@@ -29,6 +35,11 @@ func isDoubtful(h *tar.Header, r io.ReaderAt, from, to int64) bool {
 		// Go applies none of its records, and drops a header that comes before it. git writes a comment.
 		_, comment := h.PAXRecords["comment"]
 		return len(h.PAXRecords) > 1 || len(h.PAXRecords) == 1 && !comment || !hasMagic(r, from+typeAt, "g")
+	}
+	for key := range h.PAXRecords {
+		if vendorKey.MatchString(key) && !harmlessKey.MatchString(key) {
+			return true
+		}
 	}
 	own := to - tarBlock
 	switch {

@@ -109,6 +109,7 @@ func ReadZip(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 			return nil, err
 		}
 	}
+	a.Hidden = a.Hidden || passesForAnother(r, a.Prefix)
 	return a, checkSecondNames(a, entries)
 }
 

@@ -148,7 +148,7 @@ func parseCentral(record []byte, prefix int64) (*entry, error) {
 	}
 	widen(extra, &e.size, &e.compressed, &e.offset)
 	e.offset += prefix
-	e.text, e.hidden = decodeName(e.name, e.flags, extra), holdsHeader(record[nameEnd:])
+	e.text, e.hidden = decodeName(e.name, e.flags, extra), holdsHeader(record[nameEnd:]) || misleads(extra)
 	const dos, unix, macOS = 0, 3, 19
 	if record[5] == unix || record[5] == macOS {
 		e.mode = le.Uint16(record[40:])

@@ -58,7 +58,7 @@ func (e *entry) readLocal(w *window, upcoming []*entry) error {
 	if field != "" {
 		return ambiguous("the local and central headers of %q disagree on its %s", e.text, field)
 	}
-	w.hidden = w.hidden || e.hidden || holdsHeader(extra)
+	w.hidden = w.hidden || e.hidden || misleads(extra)
 	e.data, e.streamed, e.wide = e.offset+int64(len(record)), local.flags&flagDescriptor != 0, extraField(extra, zip64Extra) != nil
 	e.disguise = cmp.Or(e.disguise, disguiseIn(extra))
 	if !e.sameSizes(local) {

@@ -33,8 +33,6 @@ func readManifest(load loader, files *model.Listing, path string) (body, block [
 	return body, block, *m, nil
 }
 
-var errListsNothing = fault.Failed.Errorf("ask the package's maker for a manifest that lists its files", "the signed text lists no file, so it is no package's manifest")
-
 // judgeManifest returns t with its signature, and with the manifest parsed from the
 // very form that this is over, so that no line end can make two readings of it.
 func judgeManifest(builder *integrity.Builder, t texts, body, block []byte, certificate []*archive.Member) (texts, error) {
@@ -46,8 +44,8 @@ func judgeManifest(builder *integrity.Builder, t texts, body, block []byte, cert
 		signers, unparsable = t.certificates.Signers(der, certificate...)
 	}
 	signature := &claim.Signature{Covers: claim.Manifest, Path: t.manifest.Path, Parse: func() ([]claim.Signer, error) { return signers, unparsable }}
-	if !signed.ListsAFile(t.manifest.Manifest) {
-		signature.Void = errListsNothing
+	if err := signed.CheckGenre(body, t.manifest.Manifest); err != nil {
+		signature.Void = fault.Failed.Errorf("ask the package's maker for a manifest that lists its files, with their digests", "%w, so it is no package's manifest", err)
 	}
 	for form := range manifest.SignedForms(body) {
 		if _, err := builder.Seal(claim.Bytes(form), func(int) {}, signature); err != nil {

@@ -3,7 +3,6 @@ package signed
 import (
 	"cmp"
 	"regexp"
-	"slices"
 	"strings"
 	"sync"
 
@@ -14,14 +13,6 @@ import (
 
 // People write one path in several ways. The archive's members could tell which
 // is meant, but anyone can rename those. So each choice here goes by signed text alone.
-
-// ListsAFile reports whether a manifest names anything inside its package. Any
-// text at all can be signed, and one that does not is no package's manifest.
-func ListsAFile(m manifest.Manifest) bool {
-	return slices.ContainsFunc(m.Entries, func(entry manifest.Entry) bool {
-		return !names.IsURI(entry.Source.Value) && !isPlainlyFolder(entry)
-	})
-}
 
 func isPlainlyFolder(entry manifest.Entry) bool {
 	written := entry.Source.Value

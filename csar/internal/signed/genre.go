@@ -1,0 +1,39 @@
+package signed
+
+import (
+	"bytes"
+	"errors"
+	"regexp"
+	"slices"
+
+	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/csar/internal/names"
+	"github.com/csarfs/csarfs/internal/text"
+	"github.com/csarfs/csarfs/manifest"
+)
+
+// A signature does not say what it is for. A signer's artifacts and wrappers come with
+// signatures too, and any of them can be put where the manifest belongs.
+
+var etsiKey = regexp.MustCompile(`(?i)^(vnf|pnf|nsd|application)`)
+
+// CheckGenre returns why a signed text, which parses as m, was not written to be a manifest, or nil.
+func CheckGenre(signed []byte, m manifest.Manifest) error {
+	local := func(entry manifest.Entry) bool { return !names.IsURI(entry.Source.Value) && !isPlainlyFolder(entry) }
+	claims := func(entry manifest.Entry) bool {
+		return len(entry.Digests) > 0 || entry.Fields.Get("Signature").Value != ""
+	}
+	switch {
+	case !slices.ContainsFunc(m.Entries, local):
+		return errors.New("the signed text lists no file")
+	case bytes.IndexByte(bytes.TrimRight(text.Decode(signed), "\x00"), 0) >= 0:
+		return errors.New("what is signed is not text")
+	case m.Metadata.Get(model.KeyEntry).Value != "" && m.Metadata.Get("CSAR-Version").Value != "" && !slices.ContainsFunc(m.Metadata, isETSI):
+		return errors.New("the signed text is a TOSCA.meta")
+	case !slices.ContainsFunc(m.Entries, claims) && !slices.ContainsFunc(m.Metadata, isETSI):
+		return errors.New("the signed text has no digest, signature or ETSI metadata")
+	}
+	return nil
+}
+
+func isETSI(f manifest.Field) bool { return etsiKey.MatchString(f.Name) }
