@@ -158,3 +158,11 @@ func FlipKeepingCRC(s string, offset int) string {
 	}
 	return string(data)
 }
+
+// Rounds returns how many cases a property test draws: few under -short.
+func Rounds(short, long int) int {
+	if testing.Short() {
+		return short
+	}
+	return long
+}

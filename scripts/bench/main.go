@@ -27,8 +27,9 @@ var (
 
 // A result is one run.
 type result struct {
-	time time.Duration
-	peak int64 // resident bytes of the mount's process; 0 if there is none
+	time   time.Duration
+	peak   int64 // resident bytes of the mount's process; 0 if there is none
+	remark string
 }
 
 // A contender is one way to do a row's work.
@@ -71,16 +72,17 @@ func (r row) print() {
 	if r.long {
 		rounds = min(rounds, 3)
 	}
+	remark := ""
 	for range rounds {
 		for i, c := range present {
 			got := c.run()
 			if times[i] = append(times[i], got.time); i == 0 {
-				peak = max(peak, got.peak)
+				peak, remark = max(peak, got.peak), got.remark
 			}
 		}
 	}
 	ours := median(times[0])
-	line := fmt.Sprintf("| %s | %s | %d MiB |", r.work, round(ours), peak>>20)
+	line := fmt.Sprintf("| %s | %s | %d MiB |", r.work+remark, round(ours), peak>>20)
 	if len(present) == 1 {
 		fmt.Println(line + " | | |")
 	}

@@ -4,6 +4,19 @@ package main
 
 import "fmt"
 
+func sized(level int, size int64) func() string {
+	return func() string { return imagePackage(level, size) }
+}
+
+func inWrapper(inner func() string, level int) func() string {
+	return func() string { return wrapped(inner(), level) }
+}
+
+func as(name string, c contender) contender {
+	c.name = name
+	return c
+}
+
 func rows() []row {
 	var (
 		cat     = script("cat Files/image >/dev/null")
@@ -11,19 +24,11 @@ func rows() []row {
 		nothing = script("test -d Files")
 	)
 	const thenHash = `unzip -q "$P"; find . -type f -print0 | xargs -0 openssl dgst -sha256 >/dev/null`
-	sized := func(level int, size int64) func() string { return func() string { return imagePackage(level, size) } }
-	inWrapper := func(inner func() string, level int) func() string {
-		return func() string { return wrapped(inner(), level) }
-	}
 	members := func(n int) func() string { return func() string { return manyMembers(n) } }
 	mounts := func(pkg func() string, work job, more ...contender) []contender {
 		return append([]contender{
 			ours(pkg, work), mounted("mount-zip", pkg, work, "mount-zip"), mounted("fuse-zip", pkg, work, "fuse-zip", "-r"),
 		}, more...)
-	}
-	as := func(name string, c contender) contender {
-		c.name = name
-		return c
 	}
 
 	var all []row
@@ -39,6 +44,7 @@ func rows() []row {
 		add("the "+kind.name+" image in a deflated wrapper", ours(wrapper, cat), unpacking("unzip, cms -verify, unzip", wrapper, fmt.Sprintf(
 			`unzip -q "$P"; openssl cms -verify -binary -inform PEM -in *.cms -content *.csar -CAfile ../%s -out /dev/null 2>/dev/null; unzip -q *.csar`, certificate())))
 	}
+	add("read a 256 MiB stored image", ours(sized(stored, gib/4), cat), unpacking("openssl dgst", quarterImage, `openssl dgst -sha256 "$P"`))
 	add("first grep -r of the Go source tree", mounts(goTree, grep)...)
 	add("second grep -r", mounts(goTree, second(grep))...)
 	add("mount 100,000 members", mounts(members(100_000), nothing)...)
@@ -81,5 +87,5 @@ func rows() []row {
 		mounted("mount-zip, 10 GiB", alone(sized(stored, 10*gib)), cat, "mount-zip"), mounted("mount-zip, 1 GiB", alone(sized(stored, gib)), cat, "mount-zip"))
 	huge("deflated", func(size int64) func() string { return sized(fastest, size) })
 	huge("deflated in a deflated wrapper", func(size int64) func() string { return inWrapper(sized(fastest, size), fastest) })
-	return all
+	return append(all, indexRows()...)
 }

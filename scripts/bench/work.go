@@ -60,7 +60,7 @@ func mounted(name string, pkg func() string, work job, command ...string) conten
 		if own == 0 {
 			own = whole
 		}
-		return result{own, peakOf(dir)}
+		return result{time: own, peak: peakOf(dir)}
 	}}
 }
 
@@ -74,8 +74,8 @@ func peakOf(dir string) (peak int64) {
 	return peak << 10
 }
 
-func ours(pkg func() string, work job) contender {
-	return mounted("csarfs", pkg, work, *binary, "mount", "--trust", certificate())
+func ours(pkg func() string, work job, flags ...string) contender {
+	return mounted("csarfs", pkg, work, append([]string{*binary, "mount", "--trust", certificate()}, flags...)...)
 }
 
 func expanding(pkg func() string, work job) contender {
@@ -91,12 +91,16 @@ func unpacking(name string, pkg func() string, text string) contender {
 	}}
 }
 
-func verifying(pkg func() string) contender {
+func verifying(pkg func() string, flags ...string) contender {
 	return contender{name: "csarfs", run: func() result {
-		command := exec.Command(*binary, "verify", "--trust", certificate(), warm(pkg()))
-		took := timed(func() { check(command.Run()) })
-		return result{took, command.ProcessState.SysUsage().(*syscall.Rusage).Maxrss << 10}
+		return running(append([]string{"verify", "--trust", certificate(), warm(pkg())}, flags...)...)
 	}}
+}
+
+func running(arguments ...string) result {
+	command := exec.Command(*binary, arguments...)
+	took := timed(func() { check(command.Run()) })
+	return result{time: took, peak: command.ProcessState.SysUsage().(*syscall.Rusage).Maxrss << 10}
 }
 
 // openCold opens the image, which checks it, and then drops its pages. Readahead stays as it is.

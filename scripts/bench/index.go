@@ -1,0 +1,79 @@
+//go:build linux
+
+package main
+
+import (
+	"fmt"
+	"os"
+	"runtime"
+)
+
+// indexOf returns a package's index, which it makes once for each build of csarfs.
+func indexOf(pkg string) string {
+	name := pkg + ".index"
+	if index, err := os.Stat(name); err != nil || index.ModTime().Before(must(os.Stat(*binary)).ModTime()) {
+		shell("%s index -q --trust %s %s -o %s", *binary, certificate(), pkg, name)
+	}
+	return warm(name)
+}
+
+// indexed is a contender with a flag that names the package's index.
+func indexed(flag string, pkg func() string, with func(flags ...string) contender) contender {
+	return contender{name: "csarfs", run: func() result { return with(flag, indexOf(pkg())).run() }}
+}
+
+// onCores runs a contender on the first few cores.
+func onCores(cores int, c contender) contender {
+	return contender{name: c.name, tool: c.tool, run: func() result {
+		defer shell("taskset -apc 0-%d %d", runtime.NumCPU()-1, os.Getpid())
+		shell("taskset -apc 0-%d %d", cores-1, os.Getpid())
+		return c.run()
+	}}
+}
+
+func indexRows() (all []row) {
+	start, cat := script("head -c 4096 Files/image >/dev/null"), script("cat Files/image >/dev/null")
+	mount := func(flag string, pkg func() string, work job) contender {
+		return indexed(flag, pkg, func(flags ...string) contender { return ours(pkg, work, flags...) })
+	}
+	verify := func(flag string, pkg func() string) contender {
+		return indexed(flag, pkg, func(flags ...string) contender { return verifying(pkg, flags...) })
+	}
+	for _, kind := range []struct {
+		name      string
+		pkg, huge func() string
+		bare      func() string // what mount-zip can show the image in
+	}{
+		{"stored", sized(stored, gib), sized(stored, 10*gib), sized(stored, gib)},
+		{"deflated", sized(deflated, gib), sized(fastest, 10*gib), sized(deflated, gib)},
+		{"wrapped", inWrapper(sized(deflated, gib), deflated), inWrapper(sized(fastest, 10*gib), fastest), sized(deflated, gib)},
+	} {
+		add := func(work string, long bool, contenders ...contender) {
+			all = append(all, row{fmt.Sprintf("index, %s: %s", kind.name, work), contenders, long})
+		}
+		add("first 4 KiB, --trust-index", false, mount("--trust-index", kind.pkg, start), mounted("mount-zip", kind.bare, start, "mount-zip"))
+		peer := mounted("mount-zip", kind.bare, cat, "mount-zip")
+		if kind.name == "stored" {
+			peer = unpacking("openssl dgst", image, `openssl dgst -sha256 "$P"`)
+		}
+		add("read it all, --trust-index", false, mount("--trust-index", kind.pkg, cat), peer)
+		add("verify --index", false, verify("--index", kind.pkg), peer)
+		add("verify --index, on one core", false, onCores(1, verify("--index", kind.pkg)), onCores(1, peer))
+		add("read it all, --trust-index, on one core", false, onCores(1, mount("--trust-index", kind.pkg, cat)), onCores(1, peer))
+		add("make it", false, makingIndex(kind.pkg), as("verify", verifying(kind.pkg)))
+		add("10 GiB, first 4 KiB, --trust-index", false, mount("--trust-index", kind.huge, start), as("1 GiB", mount("--trust-index", kind.pkg, start)))
+		add("10 GiB, read it all, --trust-index", true, mount("--trust-index", kind.huge, cat))
+		add("10 GiB, read it all, --index", true, mount("--index", kind.huge, cat))
+	}
+	return all
+}
+
+func makingIndex(pkg func() string) contender {
+	return contender{name: "csarfs", run: func() result {
+		const name = "made.index"
+		defer os.Remove(name)
+		got := running("index", "-q", "--trust", certificate(), warm(pkg()), "-o", name)
+		got.remark = fmt.Sprintf(" (%.2f%% of the image)", float64(must(os.Stat(name)).Size())*100/gib)
+		return got
+	}}
+}
