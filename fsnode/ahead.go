@@ -1,78 +1,106 @@
 package fsnode
 
 import (
-	"slices"
-	"strings"
+	"bytes"
 	"sync"
 )
 
-// Whoever has listed a folder and opens one file usually opens the next. So a spare core gets those ready.
+// Whoever has listed a folder and opens one file usually opens the next, and whoever has
+// done that in two folders is going through the tree. So spare cores check those files first.
 
-// workAhead calls work, which returns how many bytes it has read, for the nodes that follow the request's.
-func (r request) workAhead(work func(*node) int64) {
-	const mostFiles, mostBytes = 1024, 32 << 20
-	parent := r.node.Parent
-	if !parent.Value.item.(*folder).listed.Load() {
-		return
-	}
+// A lookahead follows the reader through the nodes, whose ids are in the order in which grep -r meets them.
+type lookahead struct {
+	mu       sync.Mutex
+	reader   *node  // the file that was opened last
+	crossing bool   // it has come there from another folder
+	next     uint64 // the id of the first node that no core has taken
+	taken    []*node
+	bytes    int64 // of those in taken, which the reader has yet to reach
+}
+
+const mostFilesAhead, mostBytesAhead = 1024, 8 << 20
+
+func (f *fileSystem) takeSpareCore() bool {
 	select {
-	case r.ahead <- struct{}{}:
+	case f.spareCores <- struct{}{}:
+		return true
 	default:
+		return false
+	}
+}
+
+// checkAhead is called for each small file that is opened.
+func (r request) checkAhead() {
+	if r.node.Parent.Value.item.(*folder).listed.Load() && r.ahead.follow(r.node) && r.takeSpareCore() {
+		go func() {
+			defer func() { <-r.spareCores }()
+			for n := r.ahead.take(r.fileSystem); n != nil; n = r.ahead.take(r.fileSystem) {
+				n.Value.item.(*file).checkEarly(r.fileSystem, n)
+			}
+		}()
+	}
+}
+
+// follow notes where the reader is, and reports whether it is time for more work.
+func (l *lookahead) follow(n *node) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	id := n.Value.id
+	onward := l.reader != nil && l.reader.Value.id <= id && id < l.next+mostFilesAhead
+	l.crossing = onward && (l.crossing || l.reader.Parent != n.Parent)
+	for ; len(l.taken) > 0 && (!onward || l.taken[0].Value.id < id); l.taken = l.taken[1:] {
+		passed := l.taken[0].Value.item.(*file)
+		l.bytes -= passed.Size()
+		passed.early.Store(nil)
+	}
+	if l.reader = n; !onward || l.next <= id {
+		l.next = id + 1
+	}
+	return l.next-id < mostFilesAhead/2 && l.bytes < mostBytesAhead/2
+}
+
+// take returns the next file to check, or nil if the cores are far enough ahead.
+func (l *lookahead) take(system *fileSystem) *node {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for ; l.next-l.reader.Value.id < mostFilesAhead && l.bytes < mostBytesAhead; l.next++ {
+		n := system.nodeAt(l.next)
+		if n == nil || !l.crossing && n.Parent != l.reader.Parent {
+			break
+		}
+		if f, ok := n.Value.item.(*file); ok && f.Size() <= smallFile && !f.Checked() && !isPrivate(f.File) {
+			l.next, l.taken, l.bytes = l.next+1, append(l.taken, n), l.bytes+f.Size()
+			return n
+		}
+	}
+	return nil
+}
+
+// checkEarly checks a file that nobody has opened. A refusal is for whoever does.
+func (f *file) checkEarly(system *fileSystem, n *node) {
+	if n.Parent.Value.item.(*folder).listed.Load() {
+		_ = f.check(system, n)
 		return
 	}
-	at, _ := slices.BinarySearchFunc(parent.Children, r.node.Name, func(n *node, name string) int { return strings.Compare(n.Name, name) })
-	following := parent.Children[at+1:]
-	go func() {
-		defer func() { <-r.ahead }()
-		total := int64(0)
-		for _, n := range following[:min(len(following), mostFiles)] {
-			if total += work(n); total > mostBytes {
-				return
-			}
-		}
-	}()
-}
-
-func (r request) checkAhead() {
-	r.workAhead(func(n *node) int64 {
-		f, ok := n.Value.item.(*file)
-		if !ok || f.Size() > smallFile || f.Checked() || isPrivate(f.File) {
-			return 0
-		}
-		_ = f.check(r.fileSystem, n) // a refusal is for whoever opens it
-		return f.Size()
-	})
-}
-
-func (r request) handOverAhead() {
-	r.workAhead(func(n *node) int64 {
-		if f, ok := n.Value.item.(*innerFile); ok {
-			return f.handOver(r.fileSystem, n)
-		}
-		return 0
-	})
-}
-
-const largestHandedOver = 256 << 10
-
-var buffers = sync.Pool{New: func() any { return new([largestHandedOver]byte) }}
-
-// handOver gives a small file's verified bytes to the kernel, which spares a round trip. If that fails, a read will say why.
-func (f *innerFile) handOver(system *fileSystem, n *node) int64 {
-	// An open waits for this, so that no read holds a page that it needs.
-	f.handingOver.Lock()
-	defer f.handingOver.Unlock()
-	defer f.handedOver.Store(true)
-	size := f.Size()
-	if f.handedOver.Load() || size == 0 || size > min(largestHandedOver, system.cacheBudget) {
-		return 0
+	// The kernel has not heard of the file, so its bytes wait here.
+	var kept keptBytes
+	if _, err := f.Open(&kept); err == nil && kept.Len() > 0 && int64(kept.Len()) == f.Size() {
+		f.early.Store(new(kept.Bytes()))
+		system.ahead.dropIfPassed(n)
 	}
-	buffer := buffers.Get().(*[largestHandedOver]byte)
-	defer buffers.Put(buffer)
-	if content, err := f.Open(); err == nil {
-		if read, _ := content.ReadAt(buffer[:size], 0); int64(read) == size {
-			system.server.InodeNotifyStoreCache(n.Value.id, 0, buffer[:size])
-		}
-	}
-	return size
 }
+
+// dropIfPassed is for a file that the reader may have left behind during its check.
+func (l *lookahead) dropIfPassed(n *node) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if id := n.Value.id; len(l.taken) == 0 || id < l.taken[0].Value.id || id >= l.next {
+		n.Value.item.(*file).early.Store(nil)
+	}
+}
+
+// keptBytes is the cache for a file that is too small for an index, and so comes in order.
+type keptBytes struct{ bytes.Buffer }
+
+func (k *keptBytes) Store(_ int64, block []byte) { k.Write(block) }
+func (k *keptBytes) Discard()                    { k.Reset() }

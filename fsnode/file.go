@@ -21,6 +21,8 @@ type file struct {
 	mode fs.FileMode
 	// spoiled is set for good once the page cache has held bytes that did not pass.
 	spoiled atomic.Bool
+	// early holds verified bytes, from a check ahead, until the kernel can take them.
+	early atomic.Pointer[[]byte]
 	readErrors
 }
 
@@ -34,11 +36,14 @@ func isPrivate(f *integrity.File) bool { return f.Mode()&0o044 == 0 }
 // end of the file, and an empty file gets no read at all.
 func (f *file) open(r request, out *fuse.OpenOut) fuse.Status {
 	var err error
+	early := f.early.Swap(nil)
+	if f.Size() <= smallFile {
+		r.checkAhead()
+	}
 	switch {
 	case f.Checked():
 		_, err = f.Open(nil)
 	case f.Size() <= smallFile:
-		r.checkAhead()
 		err = f.check(r.fileSystem, r.node)
 	default:
 		result := new(error) // it may be written after this request has given up
@@ -56,6 +61,9 @@ func (f *file) open(r request, out *fuse.OpenOut) fuse.Status {
 		r.options.Opened(f.Path())
 	}
 	if !f.spoiled.Load() {
+		if early != nil {
+			r.server.InodeNotifyStoreCache(r.node.Value.id, 0, *early) // what the kernel lacks, it will ask for
+		}
 		out.OpenFlags |= fuse.FOPEN_KEEP_CACHE
 	}
 	return fuse.OK

@@ -76,14 +76,15 @@ type fileSystem struct {
 
 	snapshots snapshots
 	refusals  refusals
-	ahead     chan struct{} // a place for each goroutine that checks ahead
+	ahead lookahead
+	spareCores chan struct{} // a place for each goroutine that works ahead
 }
 
 func newFileSystem(pkg *integrity.Package, options Options) *fileSystem {
 	f := &fileSystem{
 		RawFileSystem: fuse.NewDefaultRawFileSystem(), pkg: pkg, options: options,
 		mounter: fuse.Owner{Uid: uint32(os.Geteuid()), Gid: uint32(os.Getegid())}, cacheBudget: pageCacheBudget(),
-		refusals: refusals{log: options.Log}, ahead: make(chan struct{}, max(runtime.NumCPU()-1, 1)),
+		refusals: refusals{log: options.Log}, spareCores: make(chan struct{}, max(runtime.NumCPU()-1, 1)),
 	}
 	f.owner = fuse.Owner{Uid: *cmp.Or(options.UID, &f.mounter.Uid), Gid: *cmp.Or(options.GID, &f.mounter.Gid)}
 	if options.Expand {
@@ -110,9 +111,17 @@ func (f *fileSystem) number(top *node) {
 }
 
 func (f *fileSystem) request(cancel <-chan struct{}, header *fuse.InHeader) request {
+	return request{f, f.nodeAt(header.NodeId), header.Caller, cancel}
+}
+
+// nodeAt returns nil past the last id.
+func (f *fileSystem) nodeAt(id uint64) *node {
 	f.growing.RLock()
 	defer f.growing.RUnlock()
-	return request{f, f.nodes[header.NodeId-1], header.Caller, cancel}
+	if id > uint64(len(f.nodes)) {
+		return nil
+	}
+	return f.nodes[id-1]
 }
 
 func (f *fileSystem) String() string           { return fsName }
