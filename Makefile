@@ -6,6 +6,8 @@ COMMIT := $(shell git describe --always --dirty --abbrev=12 2>/dev/null)
 VERSION ?= 0.1.$(shell git rev-list --count HEAD 2>/dev/null || echo 0)
 ARCH ?= $(shell go env GOARCH)
 FUZZTIME ?= 2m
+# The latest release, whose Go API must still hold.
+RELEASED := 0420f2a
 # Property tests draw the same cases in every run; 0 draws new ones.
 export RAPID_SEED ?= 1
 
@@ -13,7 +15,7 @@ BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.commit=$(COMMI
 LINT := go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 NFPM := go run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 
-.PHONY: all build demo test lint fuzz bench install uninstall stage deb rpm tarball dist cross clean
+.PHONY: all build demo test test-all lint api fuzz bench install uninstall stage deb rpm tarball dist cross clean
 
 # After make, sudo make install has nothing left to build, and needs no Go.
 all: bin/share
@@ -28,13 +30,18 @@ demo: build
 	@scripts/demo.sh bin/csarfs
 
 # go test keeps quiet about skips, so the tests note them in a file.
-test:
-	@export SKIP_LOG=$$(mktemp); go test -race -count=1 -timeout 40m ./...; status=$$?; \
+test: TESTFLAGS := -short
+test-all: TESTFLAGS := -race -timeout 60m
+test test-all:
+	@export SKIP_LOG=$$(mktemp); go test $(TESTFLAGS) -count=1 ./...; status=$$?; \
 		cat $$SKIP_LOG; rm $$SKIP_LOG; exit $$status
 
 lint:
 	go vet ./...
 	$(LINT) run
+
+api:
+	scripts/check-api.sh $(RELEASED)
 
 fuzz:
 	scripts/fuzz.sh $(FUZZTIME)
@@ -42,8 +49,8 @@ fuzz:
 bench: build
 	go run ./scripts/bench $(BENCHFLAGS)
 
-# Manual pages and completion, as they lie below PREFIX/share.
-bin/share: bin/csarfs README.md $(wildcard docs/* packaging/*)
+# Manual pages, completion and licence notices, as they lie below PREFIX/share.
+bin/share: bin/csarfs README.md scripts/notices.sh $(wildcard docs/* packaging/*)
 	rm -rf bin/share
 	mkdir -p $(addprefix bin/share/,man/man1 man/man8 bash-completion/completions zsh/site-functions fish/vendor_completions.d doc/csarfs)
 	bin/csarfs man bin/share/man
@@ -51,6 +58,7 @@ bin/share: bin/csarfs README.md $(wildcard docs/* packaging/*)
 	bin/csarfs completion zsh >bin/share/zsh/site-functions/_csarfs
 	bin/csarfs completion fish >bin/share/fish/vendor_completions.d/csarfs.fish
 	cp -R README.md docs bin/share/doc/csarfs
+	scripts/notices.sh >bin/share/doc/csarfs/NOTICES
 	install -D -m 644 packaging/csarfs@.service bin/share/doc/csarfs/packaging/csarfs@.service
 
 install: bin/share

@@ -41,5 +41,12 @@ echo "$work/demo.csar $work/mnt csarfs ro,nofail,_netdev,x-systemd.automount,tru
 mount --fstab fstab --all
 check /usr
 
+# Every kind of package carries the notices. An rpm's header lists its files' names.
+for library in hanwen/go-fuse klauspost/compress; do
+  dpkg-deb --fsys-tarfile "$deb" | tar -xO ./usr/share/doc/csarfs/NOTICES | grep -q "$library@.*/LICENSE"
+  for tarball in dist/*.tar.gz; do tar -xzOf "$tarball" share/doc/csarfs/NOTICES | grep -q "$library@.*/LICENSE"; done
+done
+for rpm in dist/*.rpm; do grep -qa NOTICES "$rpm"; done
+
 test "$(ls dist | wc -l)" = 6
 echo "installed and mounted from a clone and from $deb"

@@ -49,14 +49,19 @@ type page struct {
 
 // line writes a label of our own, and then text that may be a package's, wrapped under itself.
 func (p *page) line(label, format string, args ...any) {
-	body := text.Escape(fmt.Sprintf(format, args...))
-	if room := p.Width - len(label); room > 20 {
-		// A flag stays on one line with its value, so that the two can be copied.
-		const glue = "\x00"
-		body = wordwrap.WrapString(flagAndValue.ReplaceAllStringFunc(body, func(s string) string { return strings.ReplaceAll(s, " ", glue) }), uint(room))
-		body = strings.NewReplacer(glue, " ", "\n", "\n"+strings.Repeat(" ", len(label))).Replace(body)
-	}
+	body := p.fold(text.Escape(fmt.Sprintf(format, args...)), len(label))
 	p.WriteString(strings.TrimRight(label+body, " ") + "\n")
+}
+
+// fold breaks one line of text so that it fits when each part of it starts this far in.
+func (s Style) fold(line string, indent int) string {
+	const leastRoom, glue = 20, "\x00"
+	if s.Width-indent <= leastRoom {
+		return line
+	}
+	// A flag stays on one line with its value, so that the two can be copied.
+	line = flagAndValue.ReplaceAllStringFunc(line, func(s string) string { return strings.ReplaceAll(s, " ", glue) })
+	return strings.NewReplacer(glue, " ", "\n", "\n"+strings.Repeat(" ", indent)).Replace(wordwrap.WrapString(line, uint(s.Width-indent)))
 }
 
 var flagAndValue = regexp.MustCompile(`--[a-z-]+ ('[^']*'(\\''[^']*')*)?`)
@@ -73,14 +78,10 @@ func (p *page) hint(hint string) {
 
 // Wrap fits lines of plain text to the width, each going on a little further in.
 func Wrap(lines string, style Style) string {
-	const hang = "    "
-	if style.Width <= 2*len(hang) {
-		return lines
-	}
+	const hang = 4
 	var out strings.Builder
 	for line := range strings.Lines(lines) {
-		wrapped := wordwrap.WrapString(strings.TrimSuffix(line, "\n"), uint(style.Width-len(hang)))
-		out.WriteString(strings.ReplaceAll(wrapped, "\n", "\n"+hang) + "\n")
+		out.WriteString(style.fold(strings.TrimSuffix(line, "\n"), hang) + "\n")
 	}
 	return out.String()
 }
