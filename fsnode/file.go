@@ -21,6 +21,8 @@ type file struct {
 	mode fs.FileMode
 	// spoiled is set for good once the page cache has held bytes that did not pass.
 	spoiled atomic.Bool
+	// early holds verified bytes, from a check ahead, until the kernel can take them.
+	early atomic.Pointer[[]byte]
 	readErrors
 }
 
@@ -36,18 +38,23 @@ func isPrivate(f *integrity.File) bool { return f.Mode()&0o044 == 0 }
 // end of the file, and an empty file gets no read at all.
 func (f *file) open(r request, out *fuse.OpenOut) fuse.Status {
 	var err error
+	early := f.early.Swap(nil)
+	if f.Size() <= smallFile {
+		r.checkAhead()
+	}
 	switch {
 	case f.Checked():
 		_, err = f.Open(nil)
 	case f.Size() <= smallFile:
-		r.checkAhead()
 		err = f.check(r.fileSystem, r.node)
 	default:
 		result := new(error) // it may be written after this request has given up
 		if !r.await(func() { *result = f.check(r.fileSystem, r.node) }) {
 			return fuse.EINTR
 		}
-		err = *result
+		if err = *result; r.options.Checked != nil {
+			r.options.Checked()
+		}
 	}
 	if err != nil {
 		return r.refuse("open", f.Path(), err)
@@ -56,6 +63,9 @@ func (f *file) open(r request, out *fuse.OpenOut) fuse.Status {
 		r.options.Opened(f.Path())
 	}
 	if !f.spoiled.Load() {
+		if early != nil {
+			r.server.InodeNotifyStoreCache(r.node.Value.id, 0, *early) // what the kernel lacks, it will ask for
+		}
 		out.OpenFlags |= fuse.FOPEN_KEEP_CACHE
 	}
 	return fuse.OK

@@ -36,23 +36,27 @@ type unanswered struct{ error }
 func (u unanswered) Unwrap() []error { return []error{ErrFailed, u.error} }
 
 // examineUnlessCutOff allows for the search for a signer's certificate, which passes over files that it cannot read.
-func (f *File) examineUnlessCutOff(watch func(int64, []byte)) *verdict {
+func (f *File) examineUnlessCutOff(d depth, w watcher) *verdict {
 	if len(f.claim.Signatures) == 0 {
-		return f.examine(watch)
+		return f.examine(d, w)
 	}
 	outage := f.pkg.watch()
-	v := f.examine(watch)
+	v := f.examine(d, w)
 	if err := outage(); err != nil {
 		return failure(err)
 	}
 	return v
 }
 
+// unknown is the report that has no verdict.
+func (p *Package) unknown() Report {
+	return Report{Schema: schema, Package: p.contents.Package, Kind: p.contents.Kind, Require: p.policy.Require}
+}
+
 // conclude makes the checks of the archive that were put off, and then the full report.
 func (p *Package) conclude(verdicts []*verdict, outage func() error) (Report, error) {
-	unknown := Report{Schema: schema, Package: p.contents.Package, Kind: p.contents.Kind, Require: p.policy.Require}
 	if i := slices.IndexFunc(verdicts, func(v *verdict) bool { return v != nil && fault.IsOutage(v.err) }); i >= 0 {
-		return unknown, fmt.Errorf("%s: %w", p.files[i].path, verdicts[i].err)
+		return p.unknown(), fmt.Errorf("%s: %w", p.files[i].path, verdicts[i].err)
 	}
 	strays, unsound := p.contents.Strays, error(nil)
 	if p.contents.AllStrays != nil && outage() == nil {
@@ -60,7 +64,7 @@ func (p *Package) conclude(verdicts []*verdict, outage func() error) (Report, er
 	}
 	report := p.report(verdicts, strays, true)
 	if err := outage(); err != nil {
-		return unknown, err
+		return p.unknown(), err
 	}
 	if unsound != nil { // a local copy would not have opened
 		report.OK, report.Status = false, Failed
@@ -75,6 +79,9 @@ func unread(excused excuser) excuser {
 		return f.claim.Accessory != nil && state == Unchecked || excused(f, state)
 	}
 }
+
+// BeforeReadingAll sets what to do when a seal is about to read the whole of a package's file, or of the archive in a wrapper.
+func (b *Builder) BeforeReadingAll(prepare func() error) { b.prepare = prepare }
 
 // WouldAdmit reports whether Build would admit these contents, if the absent files
 // for which hoped holds were there. It leaves the builder as it was.

@@ -273,7 +273,7 @@ func TestNoSecretIsShown(t *testing.T) {
 		{"verify", "http://u:" + kit.Password + "@" + s.Host + "/x//a.org/b:1"}, {"verify", "--lookup", address("/x"), s.URL + "/x//a.org/b:1"},
 		{"verify", "--header", kit.Password, plain}, {"verify", "--header", "@" + kit.Write(t, "h", kit.Password), plain}, {"verify", "-header=A: " + kit.Password, plain},
 		{"info", plain, "--header", "Authorization:", kit.Password}, {"mount", "-o", "header=A: " + kit.Password + ",wrong", plain, "dir"},
-		{"verify", "--fetch", address("/p"), plain},
+		{"verify", "--fetch", address("/p"), plain}, {"index", address("/p"), "-o", plain},
 	} {
 		o := csarfs(t, arguments...)
 		kit.Equal(t, fmt.Sprint(arguments, " says something"), o.stdout+o.stderr != "", true)

@@ -53,6 +53,15 @@ type Member struct {
 // Offset returns where the member lies in its archive. Reading members in this order is cheapest.
 func (m *Member) Offset() int64 { return m.offset }
 
+// Layout is for claim.LayoutOf.
+func (m *Member) Layout() (claim.Layout, bool) {
+	layout, ok := claim.LayoutOf(m.Source)
+	if m.lazy != nil && m.lazy.distant != nil {
+		layout.Expect = m.lazy.expect
+	}
+	return layout, ok
+}
+
 func newArchive(form Form, members int) *Archive {
 	return &Archive{Form: form, byName: make(map[string]*Member, members), folders: map[string]bool{}}
 }

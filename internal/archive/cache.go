@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/csarfs/csarfs/internal/indexed"
 	"github.com/csarfs/csarfs/internal/source"
 	"github.com/csarfs/csarfs/internal/spool"
 )
@@ -26,6 +27,8 @@ type Cache struct {
 	// Source is where the package is. If that is far, a zip's local headers are compared only as they are needed.
 	Source    source.Source
 	gunzipped int64
+	// Saved, if set, has or takes the checkpoints of tarballs.
+	Saved *indexed.Session
 	// Spool is to be closed once the archives are no longer read.
 	Spool spool.File
 

@@ -3,6 +3,7 @@ package archive
 import (
 	"bytes"
 	"io"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -38,6 +39,24 @@ func find(r io.ReaderAt, from, to int64, magic string) (int64, error) {
 
 func holdsHeader(data []byte) bool { return bytes.Contains(data, []byte(localMagic)) }
 
+// misleads reports whether extra fields hold a local header, or two sets of sizes, of which Java takes the last.
+func misleads(extra []byte) bool {
+	sizes := 0
+	for id := range extraFields(extra) {
+		if id == zip64Extra {
+			sizes++
+		}
+	}
+	return sizes > 1 || holdsHeader(extra)
+}
+
+// passesForAnother reports whether bsdtar would take a zip for a cpio or ar archive, or an ISO 9660 image.
+func passesForAnother(r io.ReaderAt, prefix int64) bool {
+	const isoAt = 32769
+	return hasMagic(r, isoAt, "CD001\x01") || prefix > 0 &&
+		slices.ContainsFunc([]string{"07070", "\xc7\x71", "\x71\xc7", "!<arch>", "#mtree", "xar!", "MSCF"}, func(magic string) bool { return hasMagic(r, 0, magic) })
+}
+
 // isEndedBy reports whether gap starts with the descriptor that the entry's local
 // header promises. Without it, a streaming reader runs on into what follows.
 func (e *entry) isEndedBy(gap []byte) bool {
@@ -50,17 +69,23 @@ func (e *entry) isEndedBy(gap []byte) bool {
 }
 
 // disguiseOf says what an unpacker would make of an entry, if that is not the plain file or folder of its name.
-func disguiseOf(e *entry, attributes uint32, fromUnix bool) string {
+func disguiseOf(e *entry, attributes uint32, fromDOS bool) string {
 	const label, folder, typeBits, plainFile = 0x08, 0x10, 0o170000, 0o100000
 	switch kind := attributes >> 16 & typeBits; {
-	case fromUnix && strings.Contains(e.text, `\`):
+	case strings.Contains(e.text, `\`) && (!fromDOS || strings.Contains(e.text, "/")):
 		return "unzip would keep the backslashes in its name"
+	case !e.isFolder() && namesAFolder(strings.ReplaceAll(e.text, `\`, "/")):
+		return "its name ends as a folder's does"
 	case e.name != e.text && outline(e.name, false) != outline(e.text, false) && outline(e.name, true) != outline(e.text, false):
 		return "some programs would unpack it under another name"
 	case !e.isFolder() && (attributes&(label|folder) != 0 || kind != 0 && kind != plainFile):
 		return notPlain
 	}
 	return ""
+}
+
+func namesAFolder(name string) bool {
+	return strings.HasSuffix(name, "/") || strings.HasSuffix(name, "/.")
 }
 
 // outline returns what a name has in every code page: its ASCII, with one mark
@@ -89,6 +114,9 @@ const notPlain = "it is marked as a link, or as something else that is not a pla
 func disguiseIn(extra []byte) string {
 	const asi, libarchive = 0x756e, 0x6c78
 	for id, field := range extraFields(extra) {
+		if id == unicodePath && len(field) > 0 && field[0] != 1 {
+			return "unzip would pass over its Unicode name, which is of an unknown version"
+		}
 		// Apache Commons Compress writes the first for plain files too; the high byte of its mode says which.
 		if id == libarchive || id == asi && (len(field) < 6 || field[5]&0x70 != 0 && field[5]&0xf0 != 0x40) {
 			return notPlain

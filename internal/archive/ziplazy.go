@@ -63,7 +63,7 @@ func readZipLazily(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 		}
 		d.entries, dir.hidden = append(d.entries, of[e]), dir.hidden || e.hidden
 	}
-	a, err := listEntries(dir, entries, func(e *entry) *Member { return of[e].newMember(cache) })
+	a, err := listEntries(r, dir, entries, func(e *entry) *Member { return of[e].newMember(cache) })
 	if err != nil {
 		return nil, err
 	}
@@ -122,6 +122,12 @@ func (l *lazyEntry) ReadAt(p []byte, offset int64) (int, error) {
 		return 0, err
 	}
 	return l.r.ReadAt(p, l.data+offset)
+}
+
+func (l *lazyEntry) expect(from, to int64) {
+	if l.compare() == nil { // or else the read will say why not
+		l.distant.Expect(l.data+from, l.data+to)
+	}
 }
 
 func (l *lazyEntry) isOpenEnded() bool {

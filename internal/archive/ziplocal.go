@@ -73,7 +73,7 @@ func (e *entry) readLocal(w *window, upcoming []*entry) error {
 	if field != "" {
 		return ambiguous("the local and central headers of %q disagree on its %s", e.text, field)
 	}
-	w.hidden = w.hidden || e.hidden || holdsHeader(extra)
+	w.hidden = w.hidden || e.hidden || misleads(extra)
 	e.data, e.streamed, e.wide = e.offset+int64(len(record)), local.flags&flagDescriptor != 0, extraField(extra, zip64Extra) != nil
 	e.disguise = cmp.Or(e.disguise, disguiseIn(extra))
 	if !e.sameSizes(local) {
@@ -124,7 +124,7 @@ type window struct {
 	hidden     bool // a gap has held a local header
 }
 
-const closeBy = 1 << 10
+const closeBy = 4 << 10
 
 // searchGap looks at the bytes from the end of an entry's data up to an offset.
 func (w *window) searchGap(after *entry, to int64, upcoming []*entry) error {

@@ -30,7 +30,7 @@ func (t *track) holds(offset int64) bool {
 // horizon returns up to where the track wants bytes asked for, once fewer than those up to soon are.
 func (t *track) horizon(fence int64) (soon, far int64) {
 	switch ahead := min(t.streak/2, longestAhead); {
-	case t.until > t.at:
+	case t.until > 0:
 		return min(t.at+longestAhead/2, t.until), t.until
 	case t.streak >= leastStreak:
 		return min(t.at+ahead/2, fence), min(t.at+ahead, fence)
@@ -75,6 +75,9 @@ func (f *File) readRanges(p []byte, offset, fence int64) error {
 	t, end := f.trackAt(offset), offset+int64(len(p))
 	if end > t.at {
 		t.at, t.streak = end, t.streak+end-max(t.at, offset)
+	}
+	if t.until > 0 && t.at > t.until { // it has done what it said, and what it does next is another matter
+		t.until, t.streak = 0, 0
 	}
 	soon, far := t.horizon(fence)
 	for failed := false; offset < end; {

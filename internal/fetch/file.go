@@ -15,6 +15,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/source"
 )
@@ -196,6 +197,9 @@ func (f *File) Open() (io.ReadCloser, error) {
 	f.Expect(0, f.Size())
 	return io.NopCloser(io.NewSectionReader(f, 0, f.Size())), nil
 }
+
+// Layout is for claim.LayoutOf.
+func (f *File) Layout() (claim.Layout, bool) { return claim.Layout{Expect: f.Expect}, true }
 
 // Until returns a reader that fetches nothing past end in advance.
 func (f *File) Until(end int64) io.ReaderAt { return fenced{f, min(end, f.Size())} }

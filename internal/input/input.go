@@ -110,10 +110,10 @@ func use[T any](name string, options Options, work func(*Input) (T, error)) (res
 	if in.Progress == nil {
 		in.Progress = claim.Silent
 	}
-	if in.Builder, err = integrity.NewBuilder(options.Policy); err != nil {
+	if in.Client, err = fetch.New(options.Network); err != nil {
 		return result, nil, err
 	}
-	if in.Client, err = fetch.New(options.Network); err != nil {
+	if in.Builder, err = integrity.NewBuilder(options.Policy); err != nil {
 		return result, nil, err
 	}
 	in.Registries, in.Closers = registry.New(in.Client), &source.Closers{in.Client, &in.Cache.Spool}
@@ -127,7 +127,7 @@ func use[T any](name string, options Options, work func(*Input) (T, error)) (res
 	}
 	if err != nil {
 		in.Closers.Close()
-		return *new(T), nil, fmt.Errorf("%s: %w", in.Name, err)
+		return *new(T), nil, fmt.Errorf("%s: %w", in.Name, in.Builder.Abandon(err))
 	}
 	return result, in.Closers, nil
 }
@@ -140,7 +140,8 @@ func (in *Input) open(name string) (err error) {
 	if err := in.Client.CheckHeader(); err != nil {
 		return err
 	}
-	in.Cache.Source = in.Source
+	in.Cache.Source, in.Cache.Saved = in.Source, in.Builder.Index()
+	in.Builder.BeforeReadingAll(func() error { return source.Keep(in.Source) })
 	if in.Whole, err = outside.Seal(in.Builder, in.Name, in.Source, in.Progress); err != nil {
 		return err
 	}

@@ -53,9 +53,6 @@ func Seal(builder *integrity.Builder, name string, src source.Source, progress c
 		}
 		w.Signatures = []*claim.Signature{{Covers: claim.Wrapper, Detached: true, Path: name, Name: policy.Detached, Parse: w.parser(func() *pki.Index { return w.beside })}}
 	}
-	if err := source.Keep(file); err != nil {
-		return nil, err
-	}
 	add, end := progress("checking "+filepath.Base(name), file.Size())
 	defer end()
 	sealed, pin, err := builder.SealArchive(claim.Section(file, 0, file.Size()), add, w.Signatures...)

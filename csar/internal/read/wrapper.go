@@ -15,7 +15,6 @@ import (
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/limit"
-	"github.com/csarfs/csarfs/internal/source"
 )
 
 // members are a package's files: the inner archive's, if it is in a wrapper.
@@ -69,9 +68,6 @@ func listUnwrapped(in *input.Input) (members, error) {
 		return members{files: outer}, nil
 	}
 	if err := model.CheckSignatureSizes(outer.Members(slices.Concat(w.signatures, w.certificates)...)...); err != nil {
-		return members{}, err
-	}
-	if err := source.Keep(in.Source); err != nil {
 		return members{}, err
 	}
 	if err := a.CheckAll(); err != nil {
