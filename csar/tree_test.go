@@ -63,6 +63,8 @@ func TestWhereAManifestIsServed(t *testing.T) {
 	inMeta := seal(vnf.With(kit.Meta, vnf[kit.Meta]+"\nName: x.mf\nHash: "+kit.SHA256("x")+"\n"))
 	bare := vnf.Digested().Listing("x.mf").Signed(t, signer)
 	paired := vnf.Without(kit.Meta).With("x.mf.sig.cms", signer.Sign(t, "x")).Digested().Listing("x.mf").Signed(t, signer).With(kit.Meta, vnf[kit.Meta])
+	declared := vnf.Replace(kit.Meta, "main.mf", "d/m").Digested().Listing("d/m").Signed(t, signer).Moved(kit.Manifest, "d/m")
+	selfListed := kit.Files{"main.yaml": "", "x.mf": ""}.Digested().Listing("x.mf").Signed(t, signer)
 	options := under(root)
 	options.Policy.Allow = []string{kit.Meta}
 	runTreeCases(t, options, []treeCase{
@@ -75,6 +77,8 @@ func TestWhereAManifestIsServed(t *testing.T) {
 		{"listing itself, by a signed TOSCA.meta", seal(itself), kit.Manifest, "true trusted+"},
 		{"listing itself, by an unsigned one", unlisted(itself), kit.Manifest, "false failed"},
 		{"on a file whose digest went with TOSCA.meta", moved(inMeta.With(kit.Meta, vnf[kit.Meta]), "x.mf"), "x.mf", "false unchecked"},
+		{"another signed file where it was", selfListed.Moved("x.mf", kit.Manifest).With("x.mf", "x", "x.mf.sig.cms", signer.Sign(t, "x")), "x.mf", "false intact"},
+		{"the same, by a signed TOSCA.meta", declared.Moved("d/m", "z.mf").With("d/m", "x", "d/m.sig.cms", signer.Sign(t, "x")), "d/m", "false intact"},
 		{"on a file with no digest", bare.Moved(kit.Manifest, "x.mf"), "x.mf", "false unchecked"},
 		{"on a file that has a signature", moved(paired.Without("x.mf.sig.cms"), "x.mf"), "x.mf", "false unchecked"},
 	})
@@ -268,7 +272,12 @@ func TestWhatUnzipWouldAlsoGive(t *testing.T) {
 
 func TestDecryptedNamesAreSigned(t *testing.T) {
 	root, signer := kit.NewPKI(t)
-	sealed := kit.VNF().With("s.enc.cms", signer.Encrypt(t, "hush")).Digested().Signed(t, signer)
+	envelope := kit.VNF().With("s.enc.cms", signer.Encrypt(t, "hush"))
+	sealed := envelope.Digested().Signed(t, signer)
+	tied := func(content string) kit.Files {
+		return envelope.With("s.sig.cms", signer.Sign(t, content)).Digested().Listing("s").Signed(t, signer)
+	}
+	inMeta := envelope.With(kit.Meta, envelope[kit.Meta]+"\nName: s\nHash: "+kit.SHA256("x")+"\n").Digested().Signed(t, signer)
 	options := under(root)
 	options.Key = keyOf(t, signer)
 	runTreeCases(t, options, []treeCase{
@@ -276,7 +285,13 @@ func TestDecryptedNamesAreSigned(t *testing.T) {
 		{"files below it", sealed.With("s/x", ""), "s,s/x", "false trusted+ failed-"},
 		{"a file in its place", sealed.With("s", "x"), "s", "false trusted+"},
 		{"its envelope removed", sealed.Without("s.enc.cms"), "s", "false failed"},
+		{"another signed file in its place", envelope.Digested().Listing("s").Signed(t, signer).With("s", "x", "s.sig.cms", signer.Sign(t, "x")), "s", "false intact"},
+		{"signed as plain text too", tied("hush"), "s", "true trusted+"},
+		{"in the place of a tied file", tied("x").Without("s.sig.cms"), "s", "false intact"},
+		{"in the place of one that TOSCA.meta lists", inMeta.With(kit.Meta, envelope[kit.Meta]), "s", "false intact"},
 	})
+	inSet := envelope.With(kit.Manifest, envelope[kit.Manifest]+"non_mano_artifact_sets:\n  a:\n    Source: s\n").Digested().Signed(t, signer)
+	kit.Equal(t, "a link that an added file gives", open(t, inSet.With("s", "").Save(t), options).Info().Links["non-mano/a/s"], "")
 }
 
 func TestUnsignedTextGivesNoFieldOrLink(t *testing.T) {

@@ -96,7 +96,7 @@ func (f *File) judge(found *scan, signatures []parsed, origin *verdict) *verdict
 	}
 	v.state, v.reader = f.standing(v.signatures), found.reader
 	if origin != nil {
-		v.state = origin.state
+		v.state = f.inherit(origin.state, v.signatures)
 	}
 	v.reason = f.shortfall(v)
 	return v
@@ -174,6 +174,15 @@ func (f *File) standing(own []judged) State {
 		return Intact
 	}
 	return state
+}
+
+// inherit returns the state of a file that is computed from another.
+func (f *File) inherit(origin State, own []judged) State {
+	tied := slices.ContainsFunc(own, func(s judged) bool { return s.State == Trusted && s.of.Tied })
+	if origin == Trusted && (f.void != "" || f.claim.NeedsTie && !tied) {
+		return Intact
+	}
+	return origin
 }
 
 // isUntied reports whether only a signature of its own can make the file trusted,

@@ -53,7 +53,9 @@ func (f *File) shortfall(v *verdict) string {
 		return "it has a signature and no digest, so another signed file could be swapped for it"
 	case v.state == Trusted:
 		return ""
-	case c.From != nil:
+	case c.NeedsTie:
+		return "the manifest lists a signature for this name, and nothing shows that it is over these bytes"
+	case c.From != nil && f.void == "":
 		return fmt.Sprintf("it comes from %s, which is %s", c.From.Path, v.state)
 	case v.state == Intact && f.pkg.policy.Require != RequireTrusted:
 		return ""

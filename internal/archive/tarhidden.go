@@ -45,6 +45,8 @@ func isDoubtful(h *tar.Header, r io.ReaderAt, from, to int64) bool {
 	switch {
 	case h.Typeflag == tar.TypeReg && namesAFolder(h.Name):
 		return true // others take it for a folder, and its data for more entries
+	case own != from && hasMagic(r, own+typeAt, "\x00"):
+		return true // its type then goes by how its name ends, and it has two
 	case strings.Contains(h.Name, `\`):
 		return true // only in a zip does it part folders
 	case !hasMagic(r, own+prefixAt, "\x00") && !hasMagic(r, own+magicAt, "ustar\x0000"):

@@ -53,10 +53,21 @@ func (a *assembly) addPlainSiblings(key *pki.KeyPair) *plainFiles {
 			sibling.Replaces, sibling.Named = twin, f.Named || twin.Named
 			sibling.Signatures, sibling.Digests = twin.Signatures, append(sibling.Digests, twin.Digests...)
 		}
+		a.guardName(sibling)
 		plain.files = append(plain.files, sibling)
 	}
 	a.files = append(slices.DeleteFunc(a.files, func(f *claim.File) bool { return displaced[f] }), plain.files...)
 	return plain
+}
+
+// guardName keeps decrypted bytes from standing in for a signed file of that name which has been taken away.
+func (a *assembly) guardName(sibling *claim.File) {
+	if a.view == nil || a.view.HasDigest(sibling.Path) {
+		return
+	}
+	if sibling.NeedsTie = a.view.HasSealedSignature(sibling.Path); !a.view.Whole() {
+		sibling.Void = "a signed file that could give this name to other bytes has failed"
+	}
 }
 
 func (p *plainFiles) decrypter(name string, key *pki.KeyPair) func(io.ReaderAt, int64) (claim.Source, error) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/csar/internal/names"
 	"github.com/csarfs/csarfs/csar/internal/signed"
 	"github.com/csarfs/csarfs/internal/claim"
 )
@@ -70,7 +71,7 @@ func (a *assembly) describeRest(c *claim.Contents, rest model.Reading, requireTr
 		shown := a.link(link, a.origin(link.In, rest))
 		shown.Via = a.via(link.In, rest)
 		if a.view != nil && shown.Via == nil && (link.In == "" || a.proved(link.In) != nil) {
-			if a.view.Names.Has(link.Target) || requireTrusted && link.In == "" && a.view.Meta.Path != "" {
+			if a.view.Names.Has(link.Target) || a.view.Names.Has(link.Target+names.EncryptedSuffix) || requireTrusted && link.In == "" && a.view.Meta.Path != "" {
 				continue
 			}
 			shown.ToUnsigned = requireTrusted

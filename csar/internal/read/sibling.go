@@ -14,6 +14,7 @@ import (
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/pki"
+	"github.com/csarfs/csarfs/manifest"
 )
 
 // claimSignatures gives each artifact its own signatures. The view's pairs come
@@ -83,12 +84,29 @@ func (a *assembly) weigh(signature *claim.Signature, pair model.Pair, inView boo
 	if view.HasSealedSignature(pair.Artifact) && !view.HasDigest(pair.Artifact) && (!inView || !view.HasDigest(pair.Signature)) {
 		signature.Void = errNotListed
 	}
+	if !signature.Tied && !view.HasDigest(pair.Artifact) && a.hasOtherBytes(pair.Artifact) {
+		signature.Void = errTakenName
+	}
 	if f := a.byPath[pair.Signature]; f != nil {
 		a.excuse(f, signature, func(m *archive.Member) ([]*x509.Certificate, bool) { return nil, holdsOnly(m, cms.IsBare) })
 	}
 	if f := a.byPath[pair.Certificate]; f != nil {
 		a.excuse(f, signature, certificatesIn)
 	}
+}
+
+var errTakenName = fault.Failed.Errorf("ask the package's maker to list this file's digest", "its name is that of the manifest or of a decrypted file, and nothing ties another file to it")
+
+// hasOtherBytes reports whether a name that is listed with no digest may be so because it needs none.
+func (a *assembly) hasOtherBytes(path string) bool {
+	declared := a.view.Meta.Declared(model.KeyManifest)
+	switch {
+	case a.view.Names.Has(path + names.EncryptedSuffix):
+		return true
+	case slices.ContainsFunc(declared, func(key manifest.Field) bool { return a.view.Names.Find(key) == path }):
+		return true
+	}
+	return names.AtRoot(path) && names.IsManifest(path) && (a.displaced || len(declared) == 0)
 }
 
 type parser = func() ([]claim.Signer, error)
