@@ -60,7 +60,7 @@ func report(err error) int {
 func execute(root *cobra.Command) error {
 	started := false
 	root.SilenceErrors, root.SilenceUsage = true, true
-	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), ".FlagUsages ", ".FlagUsagesWrapped 80 "))
+	groupFlagsInHelp(root)
 	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }
 	command, err := root.ExecuteC()
 	if err != nil && !started && fault.Hint(err) == "" {

@@ -1,0 +1,48 @@
+package main
+
+import (
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+)
+
+// flagGroups has the flags that several commands share, the common ones first.
+var flagGroups = []struct{ heading, names string }{
+	{"Trust flags", "trust signer digest require allow strict detached crl tsa-trust at allow-sha1 signature index trust-index"},
+	{"View flags", "expand hide-reports quarantine component external"},
+	{"Key flags", "key cert passphrase-file"},
+	{"Network flags", "header fetch lookup fetch-limit fetch-timeout"},
+	{"Mount flags", "foreground allow-other options log uid gid file-mode dir-mode"},
+}
+
+// groupFlagsInHelp has the help list a command's own flags, and then each group that it takes.
+func groupFlagsInHelp(root *cobra.Command) {
+	cobra.AddTemplateFunc("grouped", grouped)
+	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(), "Flags:\n{{.LocalFlags.FlagUsages ", "{{grouped .LocalFlags ", 1))
+}
+
+func grouped(flags *pflag.FlagSet) string {
+	const width = 80
+	var groups string
+	taken := map[string]bool{}
+	for _, group := range flagGroups {
+		members := pflag.FlagSet{SortFlags: false}
+		for name := range strings.FieldsSeq(group.names) {
+			if flag := flags.Lookup(name); flag != nil {
+				members.AddFlag(flag)
+				taken[name] = true
+			}
+		}
+		if members.HasFlags() {
+			groups += "\n" + group.heading + ":\n" + members.FlagUsagesWrapped(width)
+		}
+	}
+	var own pflag.FlagSet
+	flags.VisitAll(func(flag *pflag.Flag) {
+		if !taken[flag.Name] {
+			own.AddFlag(flag)
+		}
+	})
+	return "Flags:\n" + own.FlagUsagesWrapped(width) + groups
+}
