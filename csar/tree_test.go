@@ -322,6 +322,9 @@ func TestUnsignedTextGivesNoFieldOrLink(t *testing.T) {
 	steered := open(t, added.Save(t), under(root)).Info()
 	kit.Equal(t, "a namesake, and a pointer", steered.Kind+fmt.Sprint(steered.Links), "toscamap[entry:main.yaml manifest:main.mf non-mano/s/x:a/x]")
 
+	listed := namesakes.Without("d/nsd.yaml").With("main.yaml", checksums(kit.Files{"b/x": "b"})).Digested().Signed(t, signer).With("b/x", "b")
+	kit.Equal(t, "a namesake's descriptor broken", fmt.Sprint(open(t, listed.With("main.yaml", "").Save(t), under(root)).Info().Links), "map[entry:main.yaml manifest:main.mf]")
+
 	options := under(root)
 	options.Policy.Allow = []string{"ChangeLog.txt"}
 	conventional := kit.VNF().Digested().Signed(t, signer).Without(kit.Meta).With("ChangeLog.txt", "", "main.yaml", "")

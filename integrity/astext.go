@@ -20,7 +20,7 @@ const (
 // signedAsText reports whether a signer's signature would hold for what OpenSSL makes of the bytes as text.
 func (p *Package) signedAsText(signer claim.Signer, over *scan) bool {
 	hash := signer.Hash()
-	if hash == 0 || over.tags == nil {
+	if hash == 0 || over.believed {
 		return false
 	}
 	if over.asText == nil {

@@ -86,7 +86,7 @@ func (f *File) examine(d depth, w watcher) *verdict {
 
 // judge gives the verdict on the bytes of a scan.
 func (f *File) judge(found *scan, signatures []parsed, origin *verdict) *verdict {
-	v := &verdict{state: Unchecked, believed: found.tags == nil}
+	v := &verdict{state: Unchecked, believed: found.believed}
 	for _, signature := range signatures {
 		v.signatures = append(v.signatures, f.pkg.judgeOwn(signature, found))
 	}

@@ -83,7 +83,7 @@ func (p *Package) believe(what indexed.Subject, src claim.Source, hashes []crypt
 	if found == nil {
 		return nil
 	}
-	switch fit := judge(&scan{sums: found.Sums, head: found.Head, reader: found.Reader}); {
+	switch fit := judge(&scan{sums: found.Sums, head: found.Head, reader: found.Reader, believed: true}); {
 	case fit == contradicted:
 		p.index.Misfit(what)
 		return nil

@@ -61,7 +61,7 @@ func (b *Builder) seal(kind indexed.Kind, src claim.Source, progress func(n int)
 		judgeAll(read)
 	}
 	if kind != "" {
-		p.index.Enclose(believed)
+		p.index.Enclose(src, believed)
 	}
 	return found, nil
 }

@@ -89,7 +89,9 @@ func (r *reading) judgeRoot(chosen string) (form, *claim.File, error) {
 	if len(r.contents.Signatures) > 0 {
 		rank := []integrity.State{integrity.Trusted, integrity.Untrusted, integrity.Unverifiable, integrity.Invalid}
 		best := slices.MinFunc(r.contents.Signatures, func(a, b *claim.Signature) int {
-			return cmp.Compare(slices.Index(rank, r.Builder.Judged(a).State), slices.Index(rank, r.Builder.Judged(b).State))
+			// Among equals the newest form wins, since anyone can change their order.
+			return cmp.Or(cmp.Compare(slices.Index(rank, r.Builder.Judged(a).State), slices.Index(rank, r.Builder.Judged(b).State)),
+				cmp.Compare(formOf[b].of.algorithm, formOf[a].of.algorithm), cmp.Compare(formOf[a].variant, formOf[b].variant))
 		})
 		signed = formOf[best]
 		// One wrong signature means that the descriptor is not as some signer left it.

@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -164,6 +165,7 @@ func TestFormsOfOlderReleases(t *testing.T) {
 	}
 	c.Sources = []kit.Object{{"name": "s", "version": "1", "type": "t"}}
 	short, null := strings.NewReplacer(`\u0008`, `\b`).Replace, `{"extraIdentity":null},`
+	var all []kit.Object
 	for _, form := range [][2]string{
 		{normV2, c.Normalised()}, {normV1, short(v1(null, ""))}, {normV1, v1(null, "")},
 		{normV1, short(v1("", `{"sources":[[{"name":"s"},{"type":"t"},{"version":"1"}]]},`))},
@@ -176,5 +178,13 @@ func TestFormsOfOlderReleases(t *testing.T) {
 		kit.Check(t, err)
 		kit.Equal(t, "content", string(got), "2")
 		kit.Contains(t, fmt.Sprint(p.Preview().Notes), "the older form with")
+		all = append(all, c.Signatures[0])
 	}
+	normalised := func() string {
+		c.Signatures = all
+		return string(open(t, c.Archive().Folder(t), trust).Info().Documents["normalised.json"]())
+	}
+	inOrder := normalised()
+	slices.Reverse(all)
+	kit.Equal(t, "the form, with the signatures in another order", normalised(), inOrder)
 }

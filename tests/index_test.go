@@ -85,6 +85,31 @@ func TestAnIndexThatIsBelievedInNothing(t *testing.T) {
 	csarfs(t, "verify", v.trust, "--index", pkg, pkg).exits(0, "was not used: it is not a csarfs index")
 }
 
+func TestAnIndexOfEveryContainer(t *testing.T) {
+	t.Parallel()
+	v := newVendor(t)
+	files := v.seal(indexedImage, strings.Repeat("image", 4<<20))
+	for _, pkg := range []string{kit.Write(t, "p.tar", files.Tar()), kit.Write(t, "p.tgz", kit.Gzip(files.Tar())), files.Folder(t)} {
+		report := csarfs(t, "verify", v.trust, "--trust-index", v.index(pkg), pkg).exits(0).stdout
+		kit.Equal(t, "a note on the index", strings.Contains(report, "the index"), false)
+	}
+}
+
+func TestDamageTakesNoImageFolderAway(t *testing.T) {
+	t.Parallel()
+	// The tar's first header ends in a chunk that nothing else reads before the mount.
+	build := func(padding int) string {
+		tar := kit.Files{"manifest.json": "[]", "z": kit.Noise(1 << 20)}.Tar()
+		return kit.VNF().With("Files/a", kit.Noise(padding), "Files/b.tar", tar).ZipAs(zip.Store)
+	}
+	archive := build((256<<10 - 300) - strings.Index(build(0), "manifest.json"))
+	pkg, saved, digest := kit.Write(t, "p.csar", archive), filepath.Join(t.TempDir(), "index"), "--digest="+kit.SHA256(archive)
+	csarfs(t, "index", digest, pkg, "-o", saved).exits(0)
+	kit.Check(t, os.WriteFile(pkg, []byte(kit.Flip(archive, 300<<10)), 0))
+	needFUSE(t)
+	csarfs(t, "run", "-q", "--expand", digest, "--trust-index", saved, pkg, "--", "ls", "Files").exits(0, "b.tar.images")
+}
+
 func TestIndexesThatAreRefused(t *testing.T) {
 	t.Parallel()
 	v := newVendor(t)
@@ -92,14 +117,14 @@ func TestIndexesThatAreRefused(t *testing.T) {
 	saved, dir := v.index(pkg), t.TempDir()
 	out := filepath.Join(dir, "index")
 	csarfs(t, "index", v.trust, pkg).fails(2, "add -o")
-	csarfs(t, "index", v.trust, pkg, "-o", pkg).fails(2, "would replace the package")
+	csarfs(t, "index", v.trust, pkg, "-o", pkg).fails(2, "is not an index, and would be replaced")
 	csarfs(t, "index", v.trust, pkg, "-o", dir).fails(2, "not a plain file")
 	csarfs(t, "index", v.trust, pkg, "-o", filepath.Join(dir, "no/index")).fails(3, "no such file")
 	csarfs(t, "index", v.trust, v.seal().With(kit.Script, "changed").Save(t), "-o", out).fails(1, "no index was written")
 	kit.Equal(t, "what is left", kit.Run(t, dir, "ls", "-A"), "")
 
 	kit.Check(t, os.Chmod(pkg, 0o660))
-	kit.Equal(t, "mode", shell(t, `umask 0; csarfs index -q "$1" -o "$2"; stat -c %a "$2"`, pkg, out).exits(0).stdout, "640\n")
+	kit.Equal(t, "mode", shell(t, `umask 0; csarfs index -q "$1" -o "$2"; stat -c %a "$2"`, pkg, out).exits(0).stdout, "600\n")
 
 	newer := kit.Write(t, "index", strings.Replace(kit.Read(t, saved), "\n\x00\x00\x00\x01", "\n\x00\x00\x00\x02", 1))
 	csarfs(t, "verify", "--trust-index", newer, pkg).fails(2, "a newer csarfs")

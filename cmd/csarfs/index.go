@@ -17,6 +17,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/index"
 	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/render"
 	"github.com/csarfs/csarfs/internal/text"
@@ -104,18 +105,15 @@ func (x *indexer) checkOutput(name string) (fs.FileMode, error) {
 	if x.out == "" {
 		return 0, fault.Usage.Errorf("add -o NAME.index", "index needs a file to write")
 	}
-	existing, err := os.Stat(x.out)
-	if err == nil && !existing.Mode().IsRegular() {
+	if existing, err := os.Stat(x.out); err == nil && !existing.Mode().IsRegular() {
 		return 0, fault.Usage.Errorf("give -o the name of a file", "%s is not a plain file", x.out)
+	} else if err == nil && !index.MayReplace(x.out) {
+		return 0, fault.Usage.Errorf("give -o another name, such as NAME.index", "%s is not an index, and would be replaced", x.out)
 	}
-	pkg, err := os.Stat(name)
-	if err != nil {
-		return 0o600, nil //nolint:nilerr // opening it will say what is wrong, if anything is
+	if pkg, err := os.Stat(name); err == nil && pkg.Mode().IsRegular() && pkg.Mode()&0o044 == 0o044 {
+		return 0o644, nil
 	}
-	if os.SameFile(existing, pkg) {
-		return 0, fault.Usage.Errorf("give -o another name, such as NAME.index", "the index would replace the package")
-	}
-	return 0o600 | pkg.Mode()&0o044, nil
+	return 0o600, nil
 }
 
 func (x *indexer) write(name string, pending *renameio.PendingFile) error {

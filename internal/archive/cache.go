@@ -21,7 +21,7 @@ const (
 // recent blocks, and decoders that stopped in the middle of a stream. One serves
 // a package and the archives nested in it. The zero value is ready.
 type Cache struct {
-	index index
+	checkpoints checkpointSet
 	// Size is the package's own, against which nested compression is limited.
 	Size int64
 	// Source is where the package is. If that is far, a zip's local headers are compared only as they are needed.

@@ -2,10 +2,11 @@ package archive
 
 import (
 	"bytes"
+	"slices"
 	"sort"
 	"sync"
 
-	"github.com/klauspost/compress/flate"
+	"github.com/csarfs/csarfs/internal/claim"
 )
 
 const (
@@ -13,45 +14,47 @@ const (
 	firstSpacing   = 128 << 10
 )
 
-// An index holds the checkpoints of all streams in a package. When it is full
-// it doubles their spacing, so its size does not depend on the package's.
-type index struct {
+// A checkpointSet holds what inflating has found, for all streams in a package. When
+// it is full it doubles their spacing, so its size does not depend on the package's.
+type checkpointSet struct {
 	mu        sync.Mutex
-	streams   map[*deflated][]flate.InflateCheckpoint
+	streams   map[*deflated][]claim.Checkpoint
 	count     int
 	doublings int
 }
 
-// offer keeps a checkpoint if it is the first in its stretch of the stream.
-func (x *index) offer(d *deflated, at flate.InflateCheckpoint) {
+// offer keeps a checkpoint unless its stretch of the stream has one.
+func (x *checkpointSet) offer(d *deflated, at claim.Checkpoint) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	if !x.isNews(x.streams[d], at) {
+	kept := x.streams[d]
+	n := upTo(kept, at.UncompressedOffset)
+	if !x.isNews(kept[:n], at) || n < len(kept) && x.stretchOf(kept[n]) == x.stretchOf(at) {
 		return
 	}
 	if x.streams == nil {
-		x.streams = map[*deflated][]flate.InflateCheckpoint{}
+		x.streams = map[*deflated][]claim.Checkpoint{}
 	}
 	at.Window = bytes.Clone(at.Window)
-	x.streams[d] = append(x.streams[d], at)
+	x.streams[d] = slices.Insert(kept, n, at)
 	for x.count++; x.count > maxCheckpoints; {
 		x.thin()
 	}
 }
 
-func (x *index) isNews(kept []flate.InflateCheckpoint, at flate.InflateCheckpoint) bool {
-	spacing, last := int64(firstSpacing)<<x.doublings, int64(0)
-	if len(kept) > 0 {
-		last = kept[len(kept)-1].UncompressedOffset
-	}
-	return at.UncompressedOffset/spacing > last/spacing
+func (x *checkpointSet) stretchOf(at claim.Checkpoint) int64 {
+	return at.UncompressedOffset / (firstSpacing << x.doublings)
 }
 
-func (x *index) thin() {
+func (x *checkpointSet) isNews(earlier []claim.Checkpoint, at claim.Checkpoint) bool {
+	return x.stretchOf(at) > 0 && (len(earlier) == 0 || x.stretchOf(at) > x.stretchOf(earlier[len(earlier)-1]))
+}
+
+func (x *checkpointSet) thin() {
 	x.doublings++
 	x.count = 0
 	for d, all := range x.streams {
-		var kept []flate.InflateCheckpoint
+		var kept []claim.Checkpoint
 		for _, at := range all {
 			if x.isNews(kept, at) {
 				kept = append(kept, at)
@@ -64,15 +67,34 @@ func (x *index) thin() {
 	}
 }
 
-// before returns the last checkpoint at or before offset, and its number. The
-// start of the stream is number 0.
-func (x *index) before(d *deflated, offset int64) (flate.InflateCheckpoint, int) {
+// move gives one stream's checkpoints to another, or drops them if that is nil.
+func (x *checkpointSet) move(from, to *deflated) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	dropped := x.streams[from]
+	if to != nil && len(dropped) > 0 {
+		x.streams[to], dropped = dropped, x.streams[to]
+	}
+	x.count -= len(dropped)
+	delete(x.streams, from)
+}
+
+// around returns the last checkpoint at or before offset, its number, and the offset of the
+// next or else the stream's size. The start of the stream is number 0.
+func (x *checkpointSet) around(d *deflated, offset int64) (at claim.Checkpoint, n int, next int64) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	kept := x.streams[d]
-	n := sort.Search(len(kept), func(i int) bool { return kept[i].UncompressedOffset > offset })
-	if n == 0 {
-		return flate.InflateCheckpoint{}, 0
+	if n, next = upTo(kept, offset), d.size; n > 0 {
+		at = kept[n-1]
 	}
-	return kept[n-1], n
+	if n < len(kept) {
+		next = kept[n].UncompressedOffset
+	}
+	return at, n, next
+}
+
+// upTo counts the checkpoints at or before an offset.
+func upTo(checkpoints []claim.Checkpoint, offset int64) int {
+	return sort.Search(len(checkpoints), func(i int) bool { return checkpoints[i].UncompressedOffset > offset })
 }

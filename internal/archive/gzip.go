@@ -76,6 +76,7 @@ func (g *Gunzipper) startStream() error {
 			return nil
 		}
 		g.stream = newDeflated(g.r, start, compressed, size, g.cache)
+		g.stream.exact = true
 		return g.stream
 	}) {
 		g.most -= g.stream.size

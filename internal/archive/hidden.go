@@ -70,10 +70,13 @@ func (e *entry) isEndedBy(gap []byte) bool {
 
 // disguiseOf says what an unpacker would make of an entry, if that is not the plain file or folder of its name.
 func disguiseOf(e *entry, attributes uint32, fromDOS bool) string {
+	const longestForUnzip = 4095
 	const label, folder, typeBits, plainFile = 0x08, 0x10, 0o170000, 0o100000
 	switch kind := attributes >> 16 & typeBits; {
 	case strings.Contains(e.text, `\`) && (!fromDOS || strings.Contains(e.text, "/")):
 		return "unzip would keep the backslashes in its name"
+	case max(len(e.name), len(e.text)) > longestForUnzip:
+		return "unzip would cut its name short"
 	case !e.isFolder() && namesAFolder(strings.ReplaceAll(e.text, `\`, "/")):
 		return "its name ends as a folder's does"
 	case e.name != e.text && outline(e.name, false) != outline(e.text, false) && outline(e.name, true) != outline(e.text, false):

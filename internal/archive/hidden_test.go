@@ -160,6 +160,7 @@ func TestMembersThatUnpackAsSomethingElse(t *testing.T) {
 		"by libarchive":               func(h *zip.FileHeader) { h.Extra = []byte("\x78\x6c\x00\x00") },
 		"a Unix backslash":            func(h *zip.FileHeader) { h.Name = `d\a`; h.SetMode(0o644) },
 		"a backslash from NTFS":       func(h *zip.FileHeader) { h.Name, h.CreatorVersion = `d\a`, 10<<8 },
+		"a name that unzip cuts":      func(h *zip.FileHeader) { h.Name = strings.Repeat("./", 2047) + "ab" },
 		"both slashes":                func(h *zip.FileHeader) { h.Name = `d/e\a` },
 		"a dot at the end":            func(h *zip.FileHeader) { h.Name = "a/." },
 		"a Unicode name of version 2": func(h *zip.FileHeader) { h.Name = "ü"; secondName("é")(h); h.Extra[4] = 2 },

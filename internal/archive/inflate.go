@@ -24,7 +24,9 @@ type deflated struct {
 	// Readers that would resume from one checkpoint take turns, so that the
 	// second finds the first's decoder and blocks. Nil for a short stream.
 	turns *[16]sync.Mutex
-	saved atomic.Pointer[claim.Checkpoints] // an index's, once they are believed
+	saved atomic.Pointer[claim.Checkpoints] // a trusted index's
+	// exact means that compressed is an index's word for where the stream ends.
+	exact bool
 }
 
 // A stream no longer than this is cheaper to inflate again than to index.
@@ -58,7 +60,7 @@ func (d *deflated) record(keep func(claim.Checkpoint)) *decoder {
 		if at.Final {
 			dec.consumed = endOf(at)
 		} else {
-			d.cache.index.offer(d, at)
+			d.cache.checkpoints.offer(d, at)
 			keep(at)
 		}
 	})).(inflater)
@@ -133,9 +135,9 @@ type start struct {
 	load   func() (claim.Checkpoint, error)
 }
 
-// checkpointBefore returns the nearest of those in memory and in an index, and its number.
+// checkpointBefore returns the nearest of those in memory and in a trusted index, and its number.
 func (d *deflated) checkpointBefore(offset int64) (start, int) {
-	at, nth := d.cache.index.before(d, offset)
+	at, nth, _ := d.cache.checkpoints.around(d, offset)
 	if saved, n := d.savedUpTo(offset); n > 0 && saved.Places()[n-1].UncompressedOffset > at.UncompressedOffset {
 		return start{saved.Places()[n-1].UncompressedOffset, func() (claim.Checkpoint, error) { return whole(saved, n-1) }}, n
 	}
@@ -148,10 +150,8 @@ func (d *deflated) decoderFor(from start, want int64) (*decoder, error) {
 		return dec, nil
 	}
 	at, err := from.load()
-	if err != nil { // the index has been damaged since, which must not change what is read
-		d.saved.Store(nil)
-		from, _ = d.checkpointBefore(want)
-		return d.decoderFor(from, want)
+	if err != nil {
+		return nil, err
 	}
 	dec, err := d.resume(at)
 	if err == nil {

@@ -65,7 +65,7 @@ func TestAnyReadEqualsTheSource(t *testing.T) {
 func TestNoOrderOfReadsIsQuadratic(t *testing.T) {
 	const size, piece = 40 << 20, 128 << 10
 	cache := new(Cache)
-	cache.index.doublings = 5 // checkpoints as far apart as in a file of 4 GiB
+	cache.checkpoints.doublings = 5 // checkpoints as far apart as in a file of 4 GiB
 	m, source, compressed := checkpointed(t, strings.Repeat(kit.Prose(1<<20), size>>20), cache)
 	for offset := int64(size - piece); offset >= 0; offset -= piece {
 		_, err := m.ReadAt(make([]byte, piece), offset)
@@ -87,7 +87,7 @@ func TestNoOrderOfReadsIsQuadratic(t *testing.T) {
 }
 
 func TestCheckpointsStayWithinTheirBudget(t *testing.T) {
-	var x index
+	var x checkpointSet
 	streams := []*deflated{{}, {}}
 	const size, step = 10 << 30, 100_000
 	for _, d := range streams {
@@ -99,7 +99,7 @@ func TestCheckpointsStayWithinTheirBudget(t *testing.T) {
 		t.Errorf("%d checkpoints are kept", kept)
 	}
 	for _, d := range streams {
-		if at, _ := x.before(d, size/3); size/3-at.UncompressedOffset > 4*size/maxCheckpoints {
+		if at, _, _ := x.around(d, size/3); size/3-at.UncompressedOffset > 4*size/maxCheckpoints {
 			t.Errorf("the checkpoint for %d is at %d", size/3, at.UncompressedOffset)
 		}
 	}

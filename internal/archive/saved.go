@@ -2,8 +2,8 @@ package archive
 
 import (
 	"bytes"
+	"cmp"
 	"io"
-	"sort"
 
 	"github.com/klauspost/compress/flate"
 
@@ -13,6 +13,8 @@ import (
 
 // This file lets a DEFLATE stream use the checkpoints that an index has saved.
 
+const furthestBack = 32 << 10
+
 var _ claim.Stream = (*deflated)(nil)
 
 func (d *deflated) Layout() (claim.Layout, bool) {
@@ -21,23 +23,23 @@ func (d *deflated) Layout() (claim.Layout, bool) {
 
 func (d *deflated) Compressed() int64 { return d.compressed }
 
-func (d *deflated) Believe(saved claim.Checkpoints) { d.saved.Store(&saved) }
+func (d *deflated) Trust(saved claim.Checkpoints) { d.saved.Store(&saved) }
 
-// savedUpTo returns the believed checkpoints, and how many of them are at or before an offset.
+// savedUpTo returns the trusted checkpoints, and how many of them are at or before an offset.
 func (d *deflated) savedUpTo(offset int64) (claim.Checkpoints, int) {
 	saved := d.saved.Load()
 	if saved == nil {
 		return nil, 0
 	}
-	places := (*saved).Places()
-	return *saved, sort.Search(len(places), func(i int) bool { return places[i].UncompressedOffset > offset })
+	return *saved, upTo((*saved).Places(), offset)
 }
 
 func (d *deflated) nextStart(offset int64) int64 {
 	if saved, n := d.savedUpTo(offset); saved != nil && n < len(saved.Places()) {
 		return saved.Places()[n].UncompressedOffset
 	}
-	return d.size
+	_, _, next := d.cache.checkpoints.around(d, offset)
+	return next
 }
 
 func whole(saved claim.Checkpoints, i int) (at claim.Checkpoint, err error) {
@@ -49,7 +51,6 @@ func whole(saved claim.Checkpoints, i int) (at claim.Checkpoint, err error) {
 }
 
 func (d *deflated) NeedsWindow(at claim.Checkpoint) bool {
-	const furthestBack = 32 << 10
 	at.Window = nil
 	dec, err := d.resume(at)
 	defer dec.Close()
@@ -61,25 +62,43 @@ func (d *deflated) NeedsWindow(at claim.Checkpoint) bool {
 
 var errFalseCheckpoint = fault.Damagef("inflating does not lead to the index's checkpoint")
 
+// A survey keeps the checkpoints that its own inflating finds, under a stand-in for the stream
+// until they are known to be true. Nothing of the index outlasts it.
+type survey struct {
+	of, standIn *deflated
+	saved       claim.Checkpoints
+}
+
+func (d *deflated) Survey(saved claim.Checkpoints) claim.Survey {
+	return &survey{d, new(deflated), saved}
+}
+
+func (s *survey) End(complete bool) {
+	to := s.of
+	if !complete {
+		to = nil
+	}
+	s.of.cache.checkpoints.move(s.standIn, to)
+}
+
 // A stretch inflates from one saved checkpoint, and holds the later ones to what it finds.
 type stretch struct {
 	*decoder
-	of     *deflated
-	saved  claim.Checkpoints
+	*survey
 	next   int // the first that it has not passed
 	failed error
 }
 
-func (d *deflated) Stretch(saved claim.Checkpoints, from int) (io.ReadCloser, error) {
-	at, err := whole(saved, from)
+func (s *survey) Stretch(from int) (io.ReadCloser, error) {
+	at, err := whole(s.saved, from)
 	if err != nil {
 		return nil, err
 	}
-	s := &stretch{decoder: newDecoder(), of: d, saved: saved, next: from + 1}
-	s.feed(d, at.CompressedOffset)
-	s.offset = at.UncompressedOffset
-	s.out = flate.NewReaderOpts(s.in, flate.WithResumeFrom(at), flate.WithEobCallback(s.pass)).(inflater)
-	return s, nil
+	r := &stretch{decoder: newDecoder(), survey: s, next: from + 1}
+	r.feed(s.of, at.CompressedOffset)
+	r.offset = at.UncompressedOffset
+	r.out = flate.NewReaderOpts(r.in, flate.WithResumeFrom(at), flate.WithEobCallback(r.pass)).(inflater)
+	return r, nil
 }
 
 // pass is called at each block's end.
@@ -88,6 +107,9 @@ func (s *stretch) pass(at claim.Checkpoint) {
 	if at.Final {
 		s.consumed = endOf(at)
 		return
+	}
+	if len(at.Window) == furthestBack && s.of.saved.Load() == nil {
+		s.of.cache.checkpoints.offer(s.standIn, at)
 	}
 	if s.next == len(places) || at.CompressedOffset != places[s.next].CompressedOffset || at.BitOffset != places[s.next].BitOffset {
 		return
@@ -114,10 +136,10 @@ func (s *stretch) Read(p []byte) (int, error) {
 		return n, err
 	case n > 0:
 		return n, nil // the next read finds out how the stream ends
-	case s.consumed != s.of.compressed:
-		return 0, fault.Damagef("its compressed data ends early") // the plain pass looks at what follows
+	case s.of.exact && s.consumed != s.of.compressed:
+		return 0, errFalseCheckpoint
 	}
-	return 0, io.EOF
+	return 0, cmp.Or(s.of.checkTail(s.decoder), io.EOF)
 }
 
 // An inStream is a member of a tgz.

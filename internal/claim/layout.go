@@ -46,10 +46,19 @@ type Stream interface {
 	Record(keep func(Checkpoint)) io.ReadCloser
 	// NeedsWindow reports whether what follows a checkpoint refers to what is before it.
 	NeedsWindow(at Checkpoint) bool
+	// Survey starts to inflate the stream in pieces, from checkpoints that may be false.
+	Survey(saved Checkpoints) Survey
+	// Trust has later reads resume from these checkpoints. False ones give false bytes.
+	Trust(saved Checkpoints)
+}
+
+// A Survey inflates a stream in several places at once.
+type Survey interface {
 	// Stretch reads from checkpoint number from, or from the start if that is -1. It yields
 	// no byte past a later checkpoint unless inflating has led to that one's very bit and window.
 	// It returns io.EOF only where Open would, the CRC aside.
-	Stretch(saved Checkpoints, from int) (io.ReadCloser, error)
-	// Believe has later reads resume from these checkpoints.
-	Believe(saved Checkpoints)
+	Stretch(from int) (io.ReadCloser, error)
+	// End says whether the stretches have followed each other from start to end. If so,
+	// the stream can be read at any offset as quickly as after Open, and without the index.
+	End(complete bool)
 }

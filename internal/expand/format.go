@@ -157,3 +157,14 @@ func startsAsImage(f format, file io.Reader) bool {
 	}
 	return false
 }
+
+type failureNoting struct {
+	io.Reader
+	failed bool
+}
+
+func (r *failureNoting) Read(p []byte) (int, error) {
+	n, err := r.Reader.Read(p)
+	r.failed = r.failed || err != nil && err != io.EOF
+	return n, err
+}

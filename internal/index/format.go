@@ -54,11 +54,11 @@ type Algorithm string
 // CRC is a zip member's.
 const CRC Algorithm = "CRC-32"
 
+// SHA-3 is left out, since a false state can make it panic.
 var hashes = func() map[Algorithm]crypto.Hash {
 	all := map[Algorithm]crypto.Hash{}
 	for _, h := range []crypto.Hash{
 		crypto.MD5, crypto.SHA1, crypto.SHA224, crypto.SHA256, crypto.SHA384, crypto.SHA512, crypto.SHA512_224, crypto.SHA512_256,
-		crypto.SHA3_224, crypto.SHA3_256, crypto.SHA3_384, crypto.SHA3_512,
 	} {
 		all[AlgorithmOf(h)] = h
 	}

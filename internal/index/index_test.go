@@ -49,7 +49,7 @@ func TestStatesAreThoseOfThePass(t *testing.T) {
 	kit.Check(t, cmp.Or(err, w.Finish()))
 	x, err := Read(bytes.NewReader(out.Bytes()), int64(out.Len()))
 	kit.Check(t, err)
-	e, err := x.Find(key)
+	e, err := x.Find(key, chunks*Chunk)
 	kit.Check(t, err)
 	for i := range int64(chunks - 1) {
 		plain.Write(zeros)
@@ -126,6 +126,22 @@ func TestLimits(t *testing.T) {
 	_, err := x.blob(ref{length: 65 << 20})
 	kit.Fails(t, err, "64 MiB for one part of an index")
 
+	x.entries = map[Key]ref{key: {length: 1 << 20}}
+	_, err = x.Find(key, 1<<30)
+	kit.Fails(t, err, "not well formed")
+
+	var out strings.Builder
+	w := NewWriter(&out)
+	shared := w.blob(make([]byte, 1000))
+	for i := range byte(3) {
+		w.list.AddBytes(bytes.Repeat([]byte{i}, len(key)))
+		shared.write(&w.list)
+	}
+	kit.Check(t, w.Finish())
+	_, err = Read(strings.NewReader(out.String()), int64(out.Len()))
+	kit.Fails(t, err, "not well formed")
+	kit.Equal(t, "SHA-3 is unknown", Algorithm("SHA3-256").New(), nil)
+
 	bomb := packer().EncodeAll(make([]byte, windowLen+1), nil)
 	e := &Entry{index: &Index{r: bytes.NewReader(bomb), size: int64(len(bomb))}, windows: []ref{{0, uint32(len(bomb)), sha256.Sum256(bomb)}}}
 	_, err = e.Window(0)
@@ -160,6 +176,8 @@ func TestWhatCannotBeTrusted(t *testing.T) {
 		kit.Equal(t, want, kind, fault.Usage)
 	}
 	kit.Check(t, CheckTrusted(kit.Write(t, "index", good)))
+	_, err := OpenTrusted(kit.Write(t, "index", kit.Flip(good, strings.Index(good, "head"))))
+	kit.Fails(t, err, "checksum")
 }
 
 // FuzzIndex takes its input as a whole index, and as an entry behind right checksums.

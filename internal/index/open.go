@@ -24,6 +24,11 @@ func Open(path string) (*File, error) {
 // OpenTrusted opens an index that nobody but this user and root can write.
 func OpenTrusted(path string) (*File, error) {
 	file, err := open(path, checkWriters)
+	if err == nil {
+		if err = file.checkEntries(); err != nil {
+			file.Close()
+		}
+	}
 	return file, explain(path, err)
 }
 
@@ -92,4 +97,15 @@ func checkWriters(file *os.File, info os.FileInfo) error {
 		return refuse("copy it to a local disk", "it is on a network or FUSE file system")
 	}
 	return nil
+}
+
+// MayReplace reports whether a file is empty or is an index, whole or not.
+func MayReplace(path string) bool {
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	head, err := io.ReadAll(io.LimitReader(file, int64(len(magic))))
+	return err == nil && (len(head) == 0 || string(head) == magic)
 }

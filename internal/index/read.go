@@ -16,6 +16,7 @@ import (
 var (
 	errNoIndex   = errors.New("it is not a csarfs index")
 	errChecksum  = errors.New("the index is damaged: its checksum does not match")
+	errCut       = errors.New("the index is damaged or cut off")
 	errMalformed = errors.New("the index is damaged: it is not well formed")
 
 	// ErrNewer is wrapped by the error for a format that this program does not know.
@@ -47,14 +48,17 @@ func Read(r io.ReaderAt, size int64) (*Index, error) {
 	}
 	var top ref
 	if top.read(&trailer); top.offset+uint64(top.length) != uint64(size-refLen) {
-		return nil, errors.New("the index is damaged or cut off")
+		return nil, errCut
 	}
 	x := &Index{r: r, size: size, entries: map[Key]ref{}}
 	list, err := x.blob(top)
-	for err == nil && !list.Empty() {
+	for left := size; err == nil && !list.Empty(); {
 		var key Key
 		var at ref
 		if !list.CopyBytes(key[:]) || !at.read(&list) {
+			return nil, errMalformed
+		}
+		if left -= int64(at.length); left < 0 { // or one large entry could be parsed for every key
 			return nil, errMalformed
 		}
 		x.entries[key] = at
@@ -70,7 +74,9 @@ func (x *Index) blob(at ref) (cryptobyte.String, error) {
 		return nil, err
 	}
 	data := make([]byte, at.length)
-	if n, err := x.r.ReadAt(data, int64(at.offset)); n < len(data) {
+	if n, err := x.r.ReadAt(data, int64(at.offset)); n < len(data) && err == io.EOF {
+		return nil, errCut
+	} else if n < len(data) {
 		return nil, fmt.Errorf("reading the index: %w", err)
 	}
 	if sha256.Sum256(data) != at.sum {
@@ -79,12 +85,20 @@ func (x *Index) blob(at ref) (cryptobyte.String, error) {
 	return data, nil
 }
 
-// Find returns nil if the index has no such entry.
-func (x *Index) Find(key Key) (*Entry, error) {
+// Find returns nil if the index has no such entry. It reads none that is too long for so many bytes.
+func (x *Index) Find(key Key, size int64) (*Entry, error) {
+	const fixed, bytesPerByte = 4 << 10, 8 << 10
 	at, listed := x.entries[key]
-	if !listed {
+	switch {
+	case !listed:
 		return nil, nil
+	case int64(at.length) > fixed+size/bytesPerByte:
+		return nil, errMalformed
 	}
+	return x.entry(at)
+}
+
+func (x *Index) entry(at ref) (*Entry, error) {
 	data, err := x.blob(at)
 	if err != nil {
 		return nil, err
@@ -96,11 +110,21 @@ func (x *Index) Find(key Key) (*Entry, error) {
 	return e, nil
 }
 
+// checkEntries leaves out their states and windows, which are nearly all of an index.
+func (x *Index) checkEntries() error {
+	for _, at := range x.entries {
+		if _, err := x.entry(at); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // Check reads every part of the index.
 func (x *Index) Check() error {
 	left := x.size
-	for key, at := range x.entries {
-		e, err := x.Find(key)
+	for _, at := range x.entries {
+		e, err := x.entry(at)
 		if err != nil {
 			return err
 		}

@@ -22,7 +22,7 @@ func (s *Session) Gunzip(g Gzip, sized func(size, compressed int64) claim.Source
 	if s == nil || s.file == nil || s.forwardsOnly.Load() {
 		return false
 	}
-	entry, err := s.file.Find(g.key())
+	entry, err := s.file.Find(g.key(), min(g.FileSize-g.Start, 1<<40)*mostRatio)
 	if err != nil {
 		s.note(g.subject(), err)
 	}
@@ -39,12 +39,12 @@ func (s *Session) Gunzip(g Gzip, sized func(size, compressed int64) claim.Source
 		return err
 	}
 	if s.trusted && !s.unconfirmed.Load() {
+		layout.Stream.Trust(entry)
 		s.owe(confirm)
 	} else if err := confirm(); err != nil {
 		s.note(g.subject(), err)
 		return false
 	}
-	layout.Stream.Believe(entry)
 	return true
 }
 

@@ -239,11 +239,12 @@ func TestACraftedIndex(t *testing.T) {
 			ok, notes := v.sample(stream.zipWith(t, "inner.csar", wrapper)).agree(t, stream.index(t, "wrapped", ""))
 			kit.Equal(t, "ok", ok, wantOK)
 			if ok {
-				kit.Equal(t, "a note on the index", strings.Contains(notes, "index"), f != forgery{})
+				kit.Equal(t, "a note on the index", strings.Contains(notes, "index"), f.noWindow || f.shift != 0)
 			}
 		})
 	}
 	check("honest", forgery{}, true)
+	check("padded", forgery{tail: "\x00\x00"}, true)
 	for name, f := range forgeries {
 		f.segment = 2
 		check(name, f, f.noWindow || f.shift != 0)
@@ -353,6 +354,29 @@ func TestWhatAFalseIndexGaveIsDiscarded(t *testing.T) {
 	kit.Equal(t, "refused chunks", fmt.Sprint(readChunks(t, p, image, large())), "[]")
 }
 
+// A pass starts from only some of the checkpoints, so it cannot show that the others are enough to start from.
+func TestLaterReadsUseNothingOfAnIndex(t *testing.T) {
+	t.Parallel()
+	v := newVendor(t)
+	for name, edit := range map[string]func(*forged){
+		"a short window": func(f *forged) { f.checkpoints[0].Window = nil }, "no checkpoints": func(f *forged) { f.checkpoints = nil },
+	} {
+		stream := forge(t, large(), forgery{})
+		edit(&stream)
+		archive := stream.zipWith(t, image, v.signed(large()))
+		path := kit.Write(t, "p", archive)
+		p, err := v.sample(archive).openAt(t, path, using(t, stream.index(t, "file", image)))
+		kit.Check(t, err)
+		file, err := p.Open(image)
+		kit.Check(t, err)
+		// With the stream's start gone, only a checkpoint leads further in.
+		kit.Check(t, os.WriteFile(path, []byte(archive[:200]+strings.Repeat("\xff", 1000)+archive[1200:]), 0))
+		piece := make([]byte, 100)
+		_, err = file.(io.ReaderAt).ReadAt(piece, segmentLength+index.Chunk)
+		kit.Equal(t, name, fmt.Sprint(string(piece), err), large()[segmentLength+index.Chunk:][:100]+"<nil>")
+	}
+}
+
 func TestAnIndexThatChangesWhileItIsOpen(t *testing.T) {
 	t.Parallel()
 	v := newVendor(t)
@@ -362,7 +386,7 @@ func TestAnIndexThatChangesWhileItIsOpen(t *testing.T) {
 		path := kit.Write(t, "index", saved)
 		p := s.open(t, func(p *integrity.Policy) { *map[bool]*string{false: &p.Index, true: &p.TrustIndex}[trusted] = path })
 		file, err := p.Open(image)
-		kit.Check(t, errors.Join(err, os.WriteFile(path, []byte(kit.Noise(len(saved))), 0)))
+		kit.Check(t, errors.Join(err, os.Truncate(path, 0)))
 		piece := make([]byte, 100)
 		_, err = file.(io.ReaderAt).ReadAt(piece, indexed.Large)
 		if trusted {

@@ -18,7 +18,8 @@ import (
 // Why an index need not be believed: the first piece starts from each algorithm's
 // own state and from the start of the stream. Each piece must end in the very state,
 // and pass the very checkpoint, from which the next one started. So all of them
-// together have done what one pass from the start would do.
+// together have done what one pass from the start would do. Later reads use only what
+// they found, and nothing from the index.
 
 var errMisfit = fault.Damagef("the index and the archive disagree")
 
@@ -46,9 +47,6 @@ func (s *Session) Check(what Subject, src claim.Source, hashes []crypto.Hash, wa
 		s.note(what, err)
 		return nil
 	}
-	if stored.Stream != nil {
-		stored.Stream.Believe(entry)
-	}
 	return found
 }
 
@@ -58,6 +56,7 @@ type pass struct {
 	states []*index.States
 	watch  func(offset int64, block []byte)
 
+	survey   claim.Survey // nil unless the source is a stream
 	watching sync.Mutex
 	failure  atomic.Pointer[error]
 	found    Found
@@ -74,6 +73,10 @@ type piece struct {
 var cores = make(chan struct{}, runtime.GOMAXPROCS(0))
 
 func (p *pass) run() (*Found, error) {
+	if p.Stream != nil {
+		p.survey = p.Stream.Survey(p.entry)
+		defer func() { p.survey.End(p.failure.Load() == nil) }()
+	}
 	var tags []*chunk.Reader
 	var working sync.WaitGroup
 	for piece := (piece{checkpoint: -1}); piece.start < p.Size() && p.failure.Load() == nil; {
@@ -145,7 +148,7 @@ func (p *pass) open(this piece) (io.ReadCloser, error) {
 	case p.Stream == nil:
 		return io.NopCloser(io.NewSectionReader(p.Source, this.start, this.end-this.start)), nil
 	}
-	r, err := p.Stream.Stretch(p.entry, this.checkpoint)
+	r, err := p.survey.Stretch(this.checkpoint)
 	if err == nil && this.checkpoint >= 0 {
 		_, err = io.CopyN(io.Discard, r, this.start-p.entry.Places()[this.checkpoint].UncompressedOffset)
 	}

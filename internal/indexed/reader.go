@@ -54,10 +54,10 @@ type Reader struct {
 	sums    map[crypto.Hash][]byte
 }
 
-// Accept makes the reader ready.
+// Accept has the source resume from the index's checkpoints.
 func (r *Reader) Accept() {
 	if stream := r.source.Stream; stream != nil {
-		stream.Believe(r.entry)
+		stream.Trust(r.entry)
 	}
 }
 
@@ -115,20 +115,27 @@ func changed(err error) error {
 	return err
 }
 
-// Enclose says how a stream around the files was taken: through r, or if that is nil, by reading all of it.
-func (s *Session) Enclose(r *Reader) {
+// Enclose says how a stream around the files was taken: through r or, if that is nil, by reading all of it.
+// It is called from the outermost stream inwards, before anything inside that stream is looked up.
+func (s *Session) Enclose(src claim.Source, r *Reader) {
 	if s == nil {
 		return
 	}
-	if s.unconfirmed.Store(r == nil); r != nil {
-		s.owe(func() error {
-			found, err := (&pass{source: r.source, entry: r.entry, states: r.all}).run()
-			if err == nil && !maps.EqualFunc(found.Sums, r.sums, bytes.Equal) {
-				return errMisfit
-			}
-			return err
-		})
+	if _, divisible := claim.LayoutOf(src); !divisible {
+		s.forwardsOnly.Store(true)
 	}
+	s.unconfirmed.Store(r == nil)
+	if r != nil {
+		s.owe(r.checkAll)
+	}
+}
+
+func (r *Reader) checkAll() error {
+	found, err := (&pass{source: r.source, entry: r.entry, states: r.all}).run()
+	if err == nil && !maps.EqualFunc(found.Sums, r.sums, bytes.Equal) {
+		return errMisfit
+	}
+	return err
 }
 
 // Unconfirmed reports whether the index may be for another stream than the one around the files.

@@ -115,6 +115,9 @@ func (what Subject) key(size, compressed int64, crc *uint32) index.Key {
 	return sha256.Sum256(fmt.Appendf(nil, "%s %d %d %s %s", what.Kind, size, compressed, stamp, what.Path))
 }
 
+// mostRatio is how far DEFLATE can shrink anything.
+const mostRatio = 1032
+
 // A source is a subject as it is stored.
 type source struct {
 	claim.Source
@@ -129,15 +132,14 @@ func (s *Session) sourceOf(what Subject, src claim.Source) *source {
 		return nil
 	}
 	layout, ok := claim.LayoutOf(src)
-	if !ok && what.Kind != File {
-		s.forwardsOnly.Store(true)
-	}
 	if !ok || s.forwardsOnly.Load() {
 		return nil
 	}
 	found := &source{Source: src, Layout: layout}
 	if layout.Stream != nil {
-		found.compressed = layout.Stream.Compressed()
+		if found.compressed = layout.Stream.Compressed(); src.Size()/mostRatio > found.compressed {
+			return nil // it cannot be that large
+		}
 	}
 	found.key = what.key(src.Size(), found.compressed, layout.CRC)
 	return found
@@ -149,7 +151,7 @@ func (s *Session) find(what Subject, src claim.Source, hashes []crypto.Hash) (*s
 	if stored == nil || s.file == nil {
 		return nil, nil, nil
 	}
-	entry, err := s.file.Find(stored.key)
+	entry, err := s.file.Find(stored.key, src.Size())
 	if entry == nil || entry.Size != src.Size() || entry.Compressed != stored.compressed {
 		if err != nil || src.Size() > Large {
 			s.note(what, err)

@@ -35,6 +35,8 @@ func (r Reading) Fields() []Field {
 type Link struct {
 	Name, Target string
 	In           string // the file that says so; "" for a convention
+	// Contested means that its list has a namesake, so that its name depends on which of them are found.
+	Contested bool
 }
 
 // Links returns every role that the texts give, but the manifest's own.
@@ -45,10 +47,12 @@ func (r Reading) Links(budget *Budget) ([]Link, error) {
 	for name, key := range map[string]string{"changelog": KeyChangeLog, "tests": KeyTests, "licenses": KeyLicenses} {
 		l.add(r.Meta.Path, r.Locate(key), name)
 	}
-	for _, field := range r.OtherDefinitions() {
-		target := r.Names.Place(field)
-		l.add(r.Meta.Path, target, "other-definitions", path.Base(target))
-	}
+	l.addList(r.OtherDefinitions(), func() {
+		for _, field := range r.OtherDefinitions() {
+			target := r.Names.Place(field)
+			l.add(r.Meta.Path, target, "other-definitions", path.Base(target))
+		}
+	})
 	m := r.Manifest
 	for _, tag := range []string{"vnfsr", "vnfd"} {
 		l.add(m.Path, r.Names.Place(m.Metadata.Get(tag)), tag)
@@ -61,7 +65,7 @@ func (r Reading) Links(budget *Budget) ([]Link, error) {
 		}
 	}
 	for _, set := range m.Sets {
-		l.addSet(r.Names, m.Path, set)
+		l.addList(set.Sources, func() { l.addSet(r.Names, m.Path, set) })
 	}
 	return l.links, l.err
 }
@@ -83,7 +87,19 @@ func (l *linker) add(in, target string, name ...string) {
 	}
 	l.err = cmp.Or(l.budget.repeat(append(name, target)...), limit.Members.Check(int64(len(l.links))))
 	if !slices.ContainsFunc(name, func(part string) bool { return !tree.CanHold(part) }) {
-		l.links = append(l.links, Link{path.Join(name...), target, in})
+		l.links = append(l.links, Link{Name: path.Join(name...), Target: target, In: in})
+	}
+}
+
+// addList marks the contested ones among the links that add gives for a list.
+func (l *linker) addList(written []manifest.Field, add func()) {
+	first, namesakes := len(l.links), map[string]int{}
+	for _, field := range written {
+		namesakes[path.Base(names.Tidy(field.Value))]++
+	}
+	add()
+	for i := first; i < len(l.links); i++ {
+		l.links[i].Contested = namesakes[path.Base(l.links[i].Target)] > 1
 	}
 }
 

@@ -24,8 +24,9 @@ func (a *assembly) describe(c *claim.Contents, rest model.Reading, requireTruste
 		if err != nil {
 			return err
 		}
+		whole := a.view.Whole()
 		for _, link := range links {
-			if link.In == "" || a.proved(link.In) != nil {
+			if (link.In == "" || a.proved(link.In) != nil) && (whole || !link.Contested) {
 				c.Links = append(c.Links, a.link(link, a.proved(link.In)))
 			}
 		}
