@@ -299,6 +299,7 @@ func TestUnsignedTextGivesNoFieldOrLink(t *testing.T) {
 	vnf := kit.VNF().With("other.yaml", "metadata: {template_name: other}", "third.yaml", "", "ChangeLog.txt", "")
 	vnf[kit.Manifest] += "non_mano_artifact_sets:\n  s:\n    Source: extra\n"
 	signedMeta := vnf.Digested().Signed(t, signer)
+	withTests := vnf.With(kit.Meta, vnf[kit.Meta]+"ETSI-Entry-Tests: Tests\n").Digested().Signed(t, signer)
 	lower := vnf.Moved(kit.Meta, strings.ToLower(kit.Meta)).Without(kit.Entry).Digested().Signed(t, signer)
 	unsigned := vnf.Without(kit.Meta).Digested().Signed(t, signer)
 	const pointing = "Entry-Definitions: other.yaml\nEntry-Manifest: main.mf\n"
@@ -311,6 +312,7 @@ func TestUnsignedTextGivesNoFieldOrLink(t *testing.T) {
 		"names where links would lead": {unsigned.With(kit.Meta, pointing, "extra", "", "Tests/t", ""), "changelog:ChangeLog.txt manifest:main.mf"},
 		"TOSCA.meta removed":           {signedMeta.Without(kit.Meta, "third.yaml").With("Tests/t", ""), "manifest:main.mf"},
 		"the manifest renamed":         {signedMeta.Moved(kit.Manifest, "z.mf"), "changelog:Files/ChangeLog.txt entry:Definitions/main.yaml licenses:Files/Licenses"},
+		"a file for a key's folder":    {withTests.With("Tests", ""), "changelog:Files/ChangeLog.txt entry:Definitions/main.yaml licenses:Files/Licenses manifest:main.mf"},
 		"a second TOSCA.meta":          {lower.With(kit.Meta, pointing), "changelog:Files/ChangeLog.txt licenses:Files/Licenses manifest:main.mf"},
 	} {
 		info := open(t, c.files.Save(t), under(root)).Info()

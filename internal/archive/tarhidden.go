@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"io"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -13,6 +14,8 @@ import (
 
 const (
 	tarBlock = 512
+	sizeAt   = 124
+	sizeLen  = 12
 	typeAt   = 156
 )
 
@@ -26,10 +29,8 @@ var (
 // headers stand in r between two offsets.
 func isDoubtful(h *tar.Header, r io.ReaderAt, from, to int64) bool {
 	const magicAt, prefixAt, starAt = 257, 345, 508
-	if hasMagic(r, from+typeAt, "x") || hasMagic(r, from+typeAt, "g") {
-		if !arePlainRecords(r, from) {
-			return true
-		}
+	if !hasPlainNumbers(r, from) || isExtension(r, from) && !isPlainExtension(r, from) {
+		return true
 	}
 	if h.Typeflag == tar.TypeXGlobalHeader {
 		// Go applies none of its records, and drops a header that comes before it. git writes a comment.
@@ -43,6 +44,8 @@ func isDoubtful(h *tar.Header, r io.ReaderAt, from, to int64) bool {
 	}
 	own := to - tarBlock
 	switch {
+	case own != from && !hasPlainNumbers(r, own):
+		return true
 	case h.Typeflag == tar.TypeReg && namesAFolder(h.Name):
 		return true // others take it for a folder, and its data for more entries
 	case own != from && hasMagic(r, own+typeAt, "\x00"):
@@ -71,7 +74,7 @@ func isOneExtension(h *tar.Header, r io.ReaderAt, from, to int64) bool {
 
 // extensionSize returns the size in the header at an offset, or 0 if that is not written plainly.
 func extensionSize(r io.ReaderAt, header int64) int64 {
-	const sizeAt, sizeLen, bitsOfLargest = 124, 12, 21
+	const bitsOfLargest = 21
 	field := make([]byte, sizeLen)
 	_, _ = r.ReadAt(field, header+sizeAt) // if this fails, so does the next line
 	size, err := strconv.ParseUint(strings.Trim(string(field), " \x00"), 8, bitsOfLargest)
@@ -79,6 +82,38 @@ func extensionSize(r io.ReaderAt, header int64) int64 {
 		return 0
 	}
 	return int64(size)
+}
+
+// Go passes over a NUL before a number, where others stop.
+var plainOctal = regexp.MustCompile(`^ *[0-7]+[ \x00]*$|^\x00+$`)
+
+// hasPlainNumbers reports whether all programs read the same size and checksum in a header.
+func hasPlainNumbers(r io.ReaderAt, header int64) bool {
+	const sumAt, sumLen, base256 = 148, 8, 0x80
+	fields := make([]byte, sumAt+sumLen)
+	if n, _ := r.ReadAt(fields, header); n < len(fields) {
+		return false
+	}
+	size := fields[sizeAt:][:sizeLen]
+	return (size[0] == base256 || plainOctal.Match(size)) && plainOctal.Match(fields[sumAt:])
+}
+
+func isExtension(r io.ReaderAt, header int64) bool {
+	return slices.ContainsFunc([]string{"x", "g", "L", "K"}, func(kind string) bool { return hasMagic(r, header+typeAt, kind) })
+}
+
+// isPlainExtension is for a long name or pax records. Some programs read on past their declared size.
+func isPlainExtension(r io.ReaderAt, header int64) bool {
+	size := extensionSize(r, header)
+	if !isPadded(r, header+tarBlock+size) {
+		return false
+	}
+	return hasMagic(r, header+typeAt, "L") || hasMagic(r, header+typeAt, "K") || arePlainRecords(r, header)
+}
+
+// isPadded reports whether only zeros stand between an offset and the next block.
+func isPadded(r io.ReaderAt, end int64) bool {
+	return end%tarBlock == 0 || hasMagic(r, end, strings.Repeat("\x00", int(wholeBlocks(end)-end)))
 }
 
 // GNU tar skips blanks before a key and stops at a sign, and Go does neither.

@@ -30,6 +30,7 @@ const (
 type forgery struct {
 	segment     int
 	junk        string // is put in the stream, and the checkpoint skips it
+	decoy       bool   // the junk is the segment's own start, so it looks right for over a chunk
 	falseWindow bool   // the segment refers to other bytes than those before it
 	shift       int64  // the checkpoint gives a wrong offset
 	tail        string // follows the stream's end
@@ -50,6 +51,9 @@ func forge(t testing.TB, content string, f forgery) forged {
 		before, this := content[max(start-window, 0):start], forgery{}
 		if i == f.segment {
 			this = f
+		}
+		for at := start; this.decoy && at < start+2*index.Chunk; at += window {
+			out.WriteString("\x00\x00\x80\xff\x7f" + content[at:at+window]) // a stored block
 		}
 		if out.WriteString(this.junk); this.falseWindow {
 			before = content[start:min(start+window, len(content))]

@@ -218,6 +218,7 @@ func readChunks(t *testing.T, p *integrity.Package, path, original string) (wron
 
 var forgeries = map[string]forgery{
 	"a corrupt stretch":      {junk: "\xff\xff\xff"},
+	"a decoy":                {decoy: true},
 	"an early end":           {junk: "\x03\x00"},
 	"more bytes":             {junk: "\x00\x01\x00\xfe\xffx"},
 	"a false window":         {falseWindow: true},
@@ -255,11 +256,11 @@ func TestACraftedIndexOfATarball(t *testing.T) {
 	t.Parallel()
 	v := newVendor(t)
 	tar := v.signed(medium()).Tar()
-	for name, f := range map[string]forgery{"honest": {}, "a corrupt stretch": {junk: "\xff"}, "a false window": {falseWindow: true}, "more after it": {tail: "more than a trailer"}} {
-		f.segment = 1
+	for name, f := range map[string]forgery{"honest": {}, "a corrupt stretch": {junk: "\xff"}, "a false window": {falseWindow: true}, "a false offset": {shift: 1}, "more after it": {tail: "more than a trailer"}} {
+		f.segment = 2
 		file, saved := forge(t, tar, f).gzipped(t)
 		ok, notes := v.sample(file).agree(t, saved)
-		kit.Equal(t, name, fmt.Sprint(ok, notes == ""), fmt.Sprint(name == "honest", name == "honest" || name == "a corrupt stretch"))
+		kit.Equal(t, name, fmt.Sprint(ok, notes == ""), fmt.Sprint(name == "honest" || f.shift != 0, name == "honest" || name == "a corrupt stretch"))
 
 		// A trusted index may be wrong about what unpacking gives. A whole check is not.
 		report, _ := v.sample(file).open(t, trusting(t, saved)).Verify(nil)
