@@ -1,6 +1,7 @@
 package csar
 
 import (
+	"cmp"
 	"crypto/x509"
 	"slices"
 
@@ -10,36 +11,58 @@ import (
 )
 
 // A Key is a private key, for decrypting or for signing.
-type Key struct{ pair pki.KeyPair }
+type Key struct {
+	pair pki.KeyPair
+	// named means that the user gave the certificate, and it was not merely in the key's file.
+	named bool
+}
 
-// LoadKey reads an RSA or EC private key and, unless certFile is empty, its
-// certificate and any intermediates. It calls passphrase only if the key is encrypted.
+// LoadKey reads an RSA or EC private key from a PEM, DER or PKCS#12 file, and its
+// certificate and any intermediates from certFile. If that is empty, signing takes
+// those in the key's file. It calls passphrase only if the key is encrypted.
 func LoadKey(keyFile, certFile string, passphrase func() ([]byte, error)) (*Key, error) {
-	key := new(Key)
+	key := &Key{named: certFile != ""}
 	data, err := pki.ReadFile(keyFile)
 	if err == nil {
 		defer clear(data)
-		key.pair.Private, err = pki.PrivateKey(data, passphrase)
+		key.pair, err = pki.ReadKey(data, passphrase)
 	}
 	if err != nil {
-		return nil, fault.Usage.Errorf("--key takes a private key as PEM or DER; --passphrase-file gives its passphrase",
+		return nil, fault.Usage.Errorf(cmp.Or(fault.Hint(err), "--key takes a private key as PEM, DER or PKCS#12; --passphrase-file gives its passphrase"),
 			"--key %s: %w", keyFile, err)
 	}
-	if certFile == "" {
-		return key, nil
+	isOwn := func(cert *x509.Certificate) bool { return pki.SameKey(key.pair.Private.Public(), cert.PublicKey) }
+	chain := key.pair.Chain
+	if certFile != "" && certFile != keyFile {
+		given, err := cms.LoadCertificates(certFile)
+		if err != nil {
+			return nil, fault.Usage.Errorf("--cert takes the key's certificate, as PEM or DER", "--cert %s: %w", certFile, err)
+		}
+		// The key's file may still have the intermediates.
+		chain = append(given, slices.DeleteFunc(chain, func(cert *x509.Certificate) bool { return isOwn(cert) || slices.ContainsFunc(given, cert.Equal) })...)
 	}
-	if key.pair.Chain, err = cms.LoadCertificates(certFile); err != nil {
-		return nil, fault.Usage.Errorf("--cert takes the key's certificate, as PEM or DER", "--cert %s: %w", certFile, err)
-	}
-	own := slices.IndexFunc(key.pair.Chain, func(cert *x509.Certificate) bool { return pki.SameKey(key.pair.Private.Public(), cert.PublicKey) })
-	if own < 0 {
+	switch own := slices.IndexFunc(chain, isOwn); {
+	case own >= 0:
+		chain[0], chain[own] = chain[own], chain[0]
+		key.pair.Chain = chain
+	case key.named:
 		return nil, fault.Usage.Errorf("give --cert the certificate that was issued for this key", "%s is not the certificate of %s", certFile, keyFile)
+	default:
+		key.pair.Chain = nil
 	}
-	key.pair.Chain[0], key.pair.Chain[own] = key.pair.Chain[own], key.pair.Chain[0]
 	return key, nil
 }
 
+// unpacked returns the key for decrypting. A certificate narrows the recipients only
+// if the user named it: an envelope may be for an earlier one of the same key.
 func (k *Key) unpacked() *pki.KeyPair {
+	if k == nil || k.named {
+		return k.forSigning()
+	}
+	return &pki.KeyPair{Private: k.pair.Private}
+}
+
+func (k *Key) forSigning() *pki.KeyPair {
 	if k == nil {
 		return nil
 	}

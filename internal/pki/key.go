@@ -1,6 +1,7 @@
 package pki
 
 import (
+	"bytes"
 	"crypto"
 	"crypto/x509"
 	"encoding/asn1"
@@ -16,28 +17,53 @@ var (
 	errPassphrase = errors.New("the passphrase is wrong, or the key's encryption is not supported")
 )
 
-// PrivateKey returns the first private key in PEM or DER data. It calls
-// passphrase only if the key is encrypted.
+// PrivateKey returns the key alone of what ReadKey reads.
 func PrivateKey(data []byte, passphrase func() ([]byte, error)) (crypto.Signer, error) {
-	for block := range Blocks(data) {
-		if block.Type != "" && !strings.HasSuffix(block.Type, "PRIVATE KEY") {
-			continue
-		}
-		if !isEncrypted(block) {
-			return parsePrivateKey(block.Bytes)
+	pair, err := ReadKey(data, passphrase)
+	return pair.Private, err
+}
+
+// ReadKey returns the first private key in PEM, DER or PKCS#12 data, with any
+// certificates that stand beside it, in the file's order. It calls passphrase
+// only if the key is encrypted.
+func ReadKey(data []byte, passphrase func() ([]byte, error)) (pair KeyPair, err error) {
+	ask := func() ([]byte, error) {
+		if passphrase == nil {
+			return nil, errors.New("it has a passphrase")
 		}
 		secret, err := passphrase()
-		if err != nil {
-			return nil, err
-		}
 		defer clear(secret)
-		key, err := decryptKey(block, secret)
-		if err != nil {
-			return nil, errPassphrase
-		}
-		return key, nil
+		pair.Passphrase = bytes.Clone(secret)
+		return pair.Passphrase, err
 	}
-	return nil, errNoKey
+	if IsPKCS12(data) {
+		pair.Stored = bytes.Clone(data)
+		pair.Private, pair.Chain, err = readPKCS12(data, ask)
+		return pair, err
+	}
+	for block := range Blocks(data) {
+		if block.Type == "" || strings.HasSuffix(block.Type, "PRIVATE KEY") {
+			pair.Stored, pair.Chain = bytes.Clone(block.Bytes), Certificates(data)
+			pair.Private, err = readBlock(block, ask)
+			return pair, err
+		}
+	}
+	return pair, errNoKey
+}
+
+func readBlock(block *pem.Block, passphrase func() ([]byte, error)) (crypto.Signer, error) {
+	if !isEncrypted(block) {
+		return parsePrivateKey(block.Bytes)
+	}
+	secret, err := passphrase()
+	if err != nil {
+		return nil, err
+	}
+	key, err := decryptKey(block, secret)
+	if err != nil {
+		return nil, errPassphrase
+	}
+	return key, nil
 }
 
 func isEncrypted(block *pem.Block) bool {
@@ -87,6 +113,8 @@ func asSigner(key any, err error) (crypto.Signer, error) {
 type KeyPair struct {
 	Private crypto.Signer
 	Chain   []*x509.Certificate // the key's own first; empty if none was given
+	// Stored and Passphrase are what the key was read from. They tell a copy of it that is encrypted.
+	Stored, Passphrase []byte
 }
 
 // Certificate returns the key's own, or nil.
