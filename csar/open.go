@@ -44,6 +44,11 @@ func Open(name string, options Options) (*integrity.Package, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
+	return openSource(builder, name, src, options)
+}
+
+// openSource closes src if it fails.
+func openSource(builder *integrity.Builder, name string, src source.Source, options Options) (*integrity.Package, error) {
 	open, progress := &source.Closers{src}, orSilent(options.Progress)
 	p, err := read.Open(builder, name, src, open, read.Options{
 		Key: options.Key.unpacked(), External: options.External, Progress: progress, Conformance: wordConformance,

@@ -28,6 +28,8 @@ func (k *keyFlags) addKeyFlags(flags *pflag.FlagSet, keyUsage, certUsage string)
 	nonEmpty(flags, &k.passphraseFile, "passphrase-file", "read the key's passphrase from the first line of `FILE`, and do not ask")
 }
 
+func (k *keyFlags) files() []string { return []string{k.keyFile, k.certFile, k.passphraseFile} }
+
 var errEmpty = errors.New("it is empty")
 
 // nonEmpty adds a flag that an unset shell variable cannot quietly switch off.

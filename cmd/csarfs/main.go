@@ -89,7 +89,7 @@ package, or over a limit; 4 could not mount.`,
 		},
 	}
 	root.AddCommand(newMountCommand(), newUnmountCommand(), newRunCommand(), newVerifyCommand(),
-		newInfoCommand(), newLintCommand(), newPackCommand(), newManCommand())
+		newInfoCommand(), newLintCommand(), newPackCommand(), newSignCommand(), newManCommand())
 	if len(os.Args) > 1 && strings.HasPrefix(os.Args[1], cobra.ShellCompRequestCmd) {
 		levels := cobra.FixedCompletions([]string{"trusted", "digest", "none"}, cobra.ShellCompDirectiveNoFileComp)
 		for _, command := range root.Commands() {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"os/signal"
 	"strconv"
 	"time"
 
@@ -12,13 +11,14 @@ import (
 
 	"github.com/csarfs/csarfs/csar"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/render"
 	"github.com/csarfs/csarfs/internal/text"
 )
 
 type packer struct {
 	csar.PackOptions
 	keyFlags
-	out   string
+	outputFlags
 	quiet bool
 }
 
@@ -27,20 +27,25 @@ func newPackCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "pack [flags] DIR -o PACKAGE",
 		Short: "Write a package with digests and signatures",
-		Long: `Pack zips a folder as a VNF, PNF, NSD or snapshot package. It keeps the
-manifest's metadata and non-MANO sets, and writes a digest for every file. It
-never changes DIR. Unsigned, the same folder gives the same bytes;
-SOURCE_DATE_EPOCH sets the members' times.`,
+		Long: `Pack zips a folder as a VNF, PNF, NSD or snapshot package. It writes a digest
+for every file, keeps all else in the manifest, and lints the result. It refuses
+a folder that holds the signing key, or an image that contradicts its
+descriptor, and leaves out version control's and Finder's files. It never
+changes DIR. Unsigned, the same folder gives the same bytes; SOURCE_DATE_EPOCH
+sets the members' times.`,
 		Example: `  csarfs pack firewall/ -o firewall.csar
   csarfs pack firewall/ -o firewall.csar --key key.pem --cert cert.pem
+  csarfs pack firewall/ -o firewall.csar --key key.p12 --exclude '*.bak'
   csarfs pack firewall/ -o firewall.zip --key key.pem --cert cert.pem \
       --sign-artifacts --wrap --encrypt 'Files/secrets/**' --to operator.pem`,
-		Args: arguments("DIR"),
+		Args: p.arguments("DIR", "PACKAGE.csar"),
 		RunE: func(_ *cobra.Command, args []string) error { return p.run(args[0]) },
 	}
 	flags := command.Flags()
-	flags.StringVarP(&p.out, "output", "o", "", "write the package to `FILE`")
-	p.addKeyFlags(flags, "sign the manifest with the private key in `FILE`", "`FILE` with the key's certificate and any intermediates")
+	p.addOutputFlags(flags, "write the package to `FILE`")
+	p.addKeyFlags(flags, "sign the manifest with the private key in `FILE`: PEM, DER or PKCS#12", signingCertUsage)
+	flags.StringArrayVar(&p.Exclude, "exclude", nil, "leave out what matches `GLOB`; with no slash, at any depth (repeatable)")
+	nonEmpty(flags, &p.Entry, "entry", "take this `FILE` of the package for its entry file, among several YAML files")
 	flags.BoolVar(&p.SignArtifacts, "sign-artifacts", false, "also sign each file, as NAME.sig.cms")
 	flags.BoolVar(&p.Wrap, "wrap", false, "also put the package in a signed zip (option 2)")
 	flags.StringArrayVar(&p.Encrypt, "encrypt", nil, "store files matching `GLOB` as NAME.enc.cms (repeatable)")
@@ -50,8 +55,8 @@ SOURCE_DATE_EPOCH sets the members' times.`,
 }
 
 func (p *packer) run(dir string) (err error) {
-	if p.out == "" {
-		return fault.Usage.Errorf("add -o PACKAGE.csar", "pack needs a file to write")
+	if err := p.spares(append(p.files(), p.To...)); err != nil {
+		return err
 	}
 	if epoch := os.Getenv("SOURCE_DATE_EPOCH"); epoch != "" {
 		seconds, err := strconv.ParseInt(epoch, 10, 64)
@@ -63,18 +68,20 @@ func (p *packer) run(dir string) (err error) {
 	if p.Key, err = p.loadKey(); err != nil {
 		return err
 	}
-	p.Progress, p.Notice = progressBar(p.quiet), warn
+	p.Progress, p.Notice, p.Linted, p.TSA, p.TSATimeout = progressBar(p.quiet), warn, showFindings, p.tsa, p.tsaTimeout
 
-	ctx, stop := signal.NotifyContext(context.Background(), stopSignals...)
-	defer stop()
-	err = csar.Pack(ctx, dir, p.out, p.PackOptions)
-	switch {
-	case err != nil && ctx.Err() != nil:
-		return fault.Unreadable.Errorf("run it again", "%s: interrupted; nothing was written", p.out)
+	switch err := p.untilStopped(func(ctx context.Context) error { return csar.Pack(ctx, dir, p.out, p.PackOptions) }); {
 	case err != nil || p.quiet:
 		return err
 	case p.Key == nil:
 		return write(fmt.Sprintf("%s: written with digests, and not signed\nhint: to sign it, add --key KEY.pem --cert CERT.pem\n", text.Escape(p.out)))
 	}
 	return write(text.Escape(p.out) + ": written and signed\n")
+}
+
+// showFindings leaves the exit status alone: a package is often packed before it conforms.
+func showFindings(result csar.Conformance) {
+	if len(result.Findings) > 0 {
+		fmt.Fprint(os.Stderr, render.Wrap(result.String(), styleOf(os.Stderr)))
+	}
 }

@@ -2,9 +2,9 @@ package archive
 
 import (
 	"archive/zip"
+	"bufio"
 	"bytes"
 	"errors"
-	"hash"
 	"hash/crc32"
 	"io"
 	"io/fs"
@@ -22,19 +22,31 @@ type Item struct {
 	Executable bool
 	Size       int64
 	Deflate    bool
-	// Write writes the content. It is called twice for an item that is stored.
-	Write func(io.Writer) error
+	Write      func(io.Writer) error // writes the content
+}
+
+// Bytes returns an item that is held in memory, and is deflated.
+func Bytes(name string, modTime time.Time, data []byte) Item {
+	return Item{Name: name, ModTime: modTime, Size: int64(len(data)), Deflate: true, Write: func(out io.Writer) error {
+		_, err := out.Write(data)
+		return err
+	}}
 }
 
 // A ZipWriter writes a zip within ISO/IEC 21320-1. The same items give the same bytes.
 type ZipWriter struct {
+	file    io.WriterAt
+	written *io.OffsetWriter
+	buffer  *bufio.Writer
 	zip     *zip.Writer
 	deflate *flate.Writer
 }
 
-// NewZipWriter returns a writer that must be closed.
-func NewZipWriter(out io.Writer) *ZipWriter {
-	w := &ZipWriter{zip: zip.NewWriter(out)}
+// NewZipWriter returns a writer that starts at the start of file, and must be closed.
+func NewZipWriter(file io.WriterAt) *ZipWriter {
+	w := &ZipWriter{file: file, written: io.NewOffsetWriter(file, 0)}
+	w.buffer = bufio.NewWriterSize(w.written, 128<<10)
+	w.zip = zip.NewWriter(w.buffer)                               // which takes so large a buffer for its own
 	w.deflate, _ = flate.NewWriter(nil, flate.DefaultCompression) // the level is valid
 	w.zip.RegisterCompressor(zip.Deflate, func(out io.Writer) (io.WriteCloser, error) {
 		w.deflate.Reset(out)
@@ -70,35 +82,52 @@ func (w *ZipWriter) Add(item Item, watch io.Writer) error {
 		mode = 0o755
 	}
 	header := newHeader(item.Name, item.ModTime, mode)
-	var out io.Writer
-	var err error
-	if item.Deflate {
-		header.Method = zip.Deflate
-		out, err = w.zip.CreateHeader(header)
-	} else {
-		out, err = w.createStored(header, item)
+	if !item.Deflate {
+		return w.addStored(header, item, watch)
 	}
+	header.Method = zip.Deflate
+	out, err := w.zip.CreateHeader(header)
 	if err != nil {
 		return err
 	}
-	written := tally{Hash32: crc32.NewIEEE()}
-	if err := item.Write(io.MultiWriter(out, watch, &written)); err != nil {
+	return item.writeTo(out, watch)
+}
+
+func (item Item) writeTo(all ...io.Writer) error {
+	var size tally
+	if err := item.Write(io.MultiWriter(append(all, &size)...)); err != nil {
 		return err
 	}
-	if written.size != item.Size || !item.Deflate && written.Sum32() != header.CRC32 {
+	if int64(size) != item.Size {
 		return errors.New("it changed while it was being packed")
 	}
 	return nil
 }
 
-// createStored finds the CRC first: Java refuses a stored member whose CRC follows its data.
-func (w *ZipWriter) createStored(header *zip.FileHeader, item Item) (io.Writer, error) {
-	crc := crc32.NewIEEE()
-	if err := item.Write(crc); err != nil {
-		return nil, err
+// addStored goes back to put the CRC in the local header: Java refuses a stored member whose CRC follows its data.
+func (w *ZipWriter) addStored(header *zip.FileHeader, item Item, watch io.Writer) error {
+	const crcToName = 16
+	out, extra, err := w.createStored(header, uint64(item.Size))
+	if err != nil {
+		return err
 	}
-	size := uint64(item.Size)
-	header.CRC32, header.CompressedSize64, header.UncompressedSize64 = crc.Sum32(), size, size
+	flushed, _ := w.written.Seek(0, io.SeekCurrent) // it only tells the offset
+	crcAt := flushed + int64(w.buffer.Buffered()-extra-len(header.Name)-crcToName)
+	crc := crc32.NewIEEE()
+	if err := item.writeTo(out, watch, crc); err != nil {
+		return err
+	}
+	if err := w.buffer.Flush(); err != nil {
+		return err
+	}
+	header.CRC32 = crc.Sum32() // for the directory
+	_, err = w.file.WriteAt(le.AppendUint32(nil, header.CRC32), crcAt)
+	return err
+}
+
+// createStored also returns the length of the local header's extra field.
+func (w *ZipWriter) createStored(header *zip.FileHeader, size uint64) (out io.Writer, extra int, err error) {
+	header.CompressedSize64, header.UncompressedSize64 = size, size
 	if size >= math.MaxUint32 {
 		// archive/zip adds zip64 sizes only to the central header, when it closes.
 		// So the local header's are added here, and taken off once it is written.
@@ -107,7 +136,8 @@ func (w *ZipWriter) createStored(header *zip.FileHeader, item Item) (io.Writer, 
 		header.ReaderVersion = 45
 		header.Extra = le.AppendUint64(le.AppendUint64(append(bytes.Clone(shared), zip64Extra, 0, 16, 0), size), size)
 	}
-	return w.zip.CreateRaw(header)
+	out, err = w.zip.CreateRaw(header)
+	return out, len(header.Extra), err
 }
 
 // AddFolder writes an entry for a folder.
@@ -131,12 +161,9 @@ func newHeader(name string, modTime time.Time, mode fs.FileMode) *zip.FileHeader
 	return header
 }
 
-type tally struct {
-	hash.Hash32
-	size int64
-}
+type tally int64
 
 func (t *tally) Write(p []byte) (int, error) {
-	t.size += int64(len(p))
-	return t.Hash32.Write(p)
+	*t += tally(len(p))
+	return len(p), nil
 }

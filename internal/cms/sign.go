@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"encoding/asn1"
 	"encoding/pem"
+	"slices"
 
 	"github.com/smallstep/pkcs7"
 
@@ -44,5 +45,10 @@ func Sign(digest []byte, key crypto.Signer, chain []*x509.Certificate) ([]byte, 
 		return nil, err
 	}
 	der, err := sd.Finish()
-	return pem.EncodeToMemory(&pem.Block{Type: "CMS", Bytes: der}), err
+	return asPEM(der), err
 }
+
+func asPEM(der []byte) []byte { return pem.EncodeToMemory(&pem.Block{Type: "CMS", Bytes: der}) }
+
+// SigningUsages returns the extended key usages under which a verifier takes what Sign makes.
+func SigningUsages() []pki.Usage { return slices.Clone(signingUsages) }

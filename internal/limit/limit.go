@@ -41,6 +41,7 @@ var (
 	LinkSteps      = Limit{50_000_000, "50,000,000 steps to follow an archive's links and whiteouts"}
 	ImageJSON      = Limit{4 << 20, "4 MiB for an image's index or manifest"}
 	GCM            = Limit{256 << 20, "256 MiB for an AES-GCM artifact"}
+	TimestampReply = Limit{1 << 20, "1 MiB for the reply of a timestamp server"}
 )
 
 // Inflated is the limit on what a package of this size may inflate to. One round

@@ -45,21 +45,26 @@ func (j *Judge) timestamp(verify claim.Stamp) (Timestamp, error) {
 		}
 	}
 	for _, authority := range stamped.Authorities {
-		// RFC 3161, section 2.3: a key that signs anything else could be made to sign a date.
-		usages, _ := pki.Usages(authority.Certificate)
-		if !slices.Equal(usages, []pki.Usage{pki.TimeStamping}) || !pki.Extension(authority.Certificate.Extensions, pki.UsagesExtension).Critical {
-			err = fmt.Errorf("the certificate of %q is not for timestamps alone, by a critical extended key usage", authority.Certificate.Subject)
+		if err = checkClock(authority.Certificate); err != nil {
 			continue
 		}
-		if authority.Certificate.KeyUsage&^(x509.KeyUsageDigitalSignature|x509.KeyUsageContentCommitment) != 0 {
-			err = fmt.Errorf("the key usage of %q allows more than signing", authority.Certificate.Subject)
-			continue
-		}
-		authority.Usages = usages
+		authority.Usages = []pki.Usage{pki.TimeStamping}
 		var certs []*x509.Certificate
 		if certs, _, err = j.chain(j.clocks, authority, stamped.Time); err == nil {
 			return Timestamp{stamped.Time, certs}, nil
 		}
 	}
 	return Timestamp{}, err
+}
+
+// checkClock holds an authority to RFC 3161, section 2.3: a key that signs anything else could be made to sign a date.
+func checkClock(cert *x509.Certificate) error {
+	usages, _ := pki.Usages(cert)
+	if !slices.Equal(usages, []pki.Usage{pki.TimeStamping}) || !pki.Extension(cert.Extensions, pki.UsagesExtension).Critical {
+		return fmt.Errorf("the certificate of %q is not for timestamps alone, by a critical extended key usage", cert.Subject)
+	}
+	if cert.KeyUsage&^(x509.KeyUsageDigitalSignature|x509.KeyUsageContentCommitment) != 0 {
+		return fmt.Errorf("the key usage of %q allows more than signing", cert.Subject)
+	}
+	return nil
 }

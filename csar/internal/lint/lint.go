@@ -44,7 +44,7 @@ type linter struct {
 
 // Check fails only past a limit.
 func Check(p *model.Package) (Result, error) {
-	p = withoutChancePairs(p)
+	p = p.WithoutChancePairs()
 	l := &linter{Package: p, kind: p.Kind(), bookkeeping: p.Bookkeeping(), budget: limit.Budget{Limit: limit.Findings}}
 	l.standard = map[model.Kind]standard{model.NSD: sol007, model.Snapshot: sol010}[l.kind]
 	l.claimsVersions = p.Manifest.Metadata.Get(model.VersionsKey).Value != ""

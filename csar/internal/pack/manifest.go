@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"cmp"
 	"encoding/hex"
 	"fmt"
 	"maps"
@@ -10,42 +11,76 @@ import (
 	"github.com/csarfs/csarfs/csar/internal/model"
 	"github.com/csarfs/csarfs/csar/internal/names"
 	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/manifest"
 )
 
-// newManifest lists every member, and keeps all that the folder's manifest says besides digests.
-func (p *packer) newManifest() *manifest.Manifest {
-	m := &manifest.Manifest{Metadata: p.renamed(p.Manifest.Metadata, "Vnfsr", "Vnfd")}
+// newManifest lists every member. All else that the folder's manifest says stays where it stood.
+func (p *packer) newManifest() ([]byte, error) {
+	m := &manifest.Manifest{Metadata: p.renamed(p.Manifest.Metadata, "Vnfsr", "Vnfd"), Sets: p.keptSets()}
+	unlisted := maps.Clone(p.digests)
+	for i, entry := range p.Manifest.Entries {
+		f, written := p.Files.Find(entry.Source), entry.Source.Value
+		name := cmp.Or(p.packedName(f), names.Tidy(written)) // pack may have made it
+		switch {
+		case names.IsURI(written), p.Manifest.Cited[i] == "": // elsewhere, or a folder
+		case p.digests[name] != nil:
+			entry.Source, entry.Digests = manifest.Field{Value: name, Line: entry.Source.Line}, p.digestOf(name)
+			entry.Fields = slices.DeleteFunc(slices.Clone(entry.Fields), func(field manifest.Field) bool { return p.isStale(f, field) })
+			delete(unlisted, name)
+		case f == "" && p.lacks(written) == "":
+			p.Notice(written + " is in the old manifest but not in the folder, and was left out")
+			continue
+		default:
+			continue
+		}
+		m.Entries = append(m.Entries, entry)
+	}
+	for _, name := range slices.Sorted(maps.Keys(unlisted)) {
+		m.Entries = append(m.Entries, manifest.Entry{Source: manifest.Field{Value: name}, Digests: p.digestOf(name)})
+	}
 	if p.Manifest.Path == "" {
 		m.Metadata = p.metadataFromDescriptor()
+		return renaming(m.Marshal())
 	}
-	for _, line := range p.Manifest.Unread {
-		p.Notice(fmt.Sprintf("%s:%d is not a name and a value, and was left out", p.manifestPath, line))
+	old, err := claim.ReadAll(p.Files.Member(p.Manifest.Path), limit.Manifest)
+	if err != nil {
+		return nil, err
 	}
-	fields := map[string]manifest.Fields{}
-	var external []manifest.Entry
-	for i, entry := range p.Manifest.Entries {
-		switch f := p.Files.Find(entry.Source); {
-		case names.IsURI(entry.Source.Value):
-			external = append(external, entry)
-		case f != "":
-			kept := slices.DeleteFunc(slices.Clone(entry.Fields), func(field manifest.Field) bool {
-				return (field.Is("Signature") || field.Is("Certificate")) && (p.SignArtifacts || p.encrypted[f])
-			})
-			fields[p.packedName(f)] = append(fields[p.packedName(f)], kept...)
-		case p.Manifest.Cited[i] != "" && p.digests[names.Tidy(entry.Source.Value)] == nil:
-			p.Notice(entry.Source.Value + " is in the old manifest but not in the folder, and was left out")
-		}
+	old, _ = manifest.Split(old)
+	return renaming(m.MarshalOver(old))
+}
+
+const hintRename = "rename the file, or correct the value"
+
+func renaming(text []byte, err error) ([]byte, error) {
+	if err != nil {
+		return nil, fault.Unreadable.Errorf(hintRename, "%w", err)
 	}
-	for _, name := range slices.Sorted(maps.Keys(p.digests)) {
-		m.Entries = append(m.Entries, manifest.Entry{Source: manifest.Field{Value: name}, Digests: p.digestOf(name), Fields: fields[name]})
-	}
-	m.Entries = append(m.Entries, external...)
+	return text, nil
+}
+
+// isStale reports whether a field of a file's block names a signature or certificate that no longer applies.
+func (p *packer) isStale(f string, field manifest.Field) bool {
+	return (field.Is("Signature") || field.Is("Certificate")) && (p.SignArtifacts || p.encrypted[f] || p.lacks(field.Value) != "")
+}
+
+// keptSets returns the non-MANO sets, less the files that are left out and any set that this empties.
+func (p *packer) keptSets() (sets []manifest.Set) {
 	for _, set := range p.Manifest.Sets {
-		m.Sets = append(m.Sets, manifest.Set{ID: set.ID, Fields: set.Fields, Sources: p.renamed(set.Sources, "Source")})
+		had := len(set.Sources)
+		set.Sources = p.renamed(slices.DeleteFunc(slices.Clone(set.Sources), func(source manifest.Field) bool {
+			f := p.Files.Find(source)
+			return f == "" && p.lacks(source.Value) != "" || p.dropped[f] != "" && p.digests[f] == nil
+		}), "Source")
+		if had > 0 && len(set.Sources) == 0 {
+			p.Notice(fmt.Sprintf("the non-MANO set %s has no file left, and was left out", set.ID))
+			continue
+		}
+		sets = append(sets, set)
 	}
-	return m
+	return sets
 }
 
 func (p *packer) digestOf(name string) []manifest.Digest {
@@ -57,7 +92,7 @@ func (p *packer) renamed(fields manifest.Fields, keys ...string) manifest.Fields
 	fields = slices.Clone(fields)
 	for i, field := range fields {
 		if slices.ContainsFunc(keys, field.Is) && p.Files.Find(field) != "" {
-			fields[i] = manifest.Field{Name: field.Name, Value: p.packedName(p.Files.Find(field))}
+			fields[i] = manifest.Field{Name: field.Name, Value: p.packedName(p.Files.Find(field)), Line: field.Line}
 		}
 	}
 	return fields
@@ -94,6 +129,9 @@ func (p *packer) newMeta() ([]byte, error) {
 	for _, entry := range p.Meta.Entries {
 		f := p.Files.Find(entry.Source)
 		switch {
+		case p.lacks(entry.Source.Value) != "" && !names.IsURI(entry.Source.Value), p.dropped[f] != "" && p.digests[f] == nil:
+			changed = true
+			continue
 		case f == "" && (len(entry.Digests) == 0 || names.IsURI(entry.Source.Value)):
 		case f == "":
 			p.Notice(entry.Source.Value + " is in TOSCA.meta but not in the folder, and was left out")
@@ -114,7 +152,10 @@ func (p *packer) newMeta() ([]byte, error) {
 	if !changed {
 		return claim.ReadAll(p.Files.Member(p.Meta.Path), limit.Manifest)
 	}
-	return m.Marshal()
+	for _, line := range p.Meta.Unread {
+		p.Notice(fmt.Sprintf("%s:%d is not a name and a value, and was left out", p.Meta.Path, line))
+	}
+	return renaming(m.Marshal())
 }
 
 // unlistedIn returns a block for each member, written or yet to be, that TOSCA.meta does not name.

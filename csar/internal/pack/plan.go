@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/x509"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -18,51 +19,92 @@ import (
 type packer struct {
 	*model.Package
 	Options
-	bookkeeping map[string]bool
 	ctx         context.Context
+	chosen      *selection
+	bookkeeping map[string]bool
 	recipients  []*x509.Certificate
 
 	payload      []string // by path; without the manifest and TOSCA.meta
 	encrypted    map[string]bool
-	replaced     map[string]bool // older signatures, in whose place come new ones
+	dropped      map[string]string // older signatures, and what each was over
 	manifestPath string
 	newest       time.Time // the time of what pack makes itself
 
-	digests map[string][]byte // of each member written so far
+	surveys map[string]*survey // of each file that is packed, as the folder has it
+	digests map[string][]byte  // of each member written so far
 }
 
 // plan decides what becomes of each file.
 func (p *packer) plan() error {
-	p.encrypted, p.replaced = map[string]bool{}, map[string]bool{}
-	for _, note := range p.Files.LitterNote() {
-		p.Notice(note)
-	}
+	p.encrypted = map[string]bool{}
 	if err := p.planManifest(); err != nil {
 		return err
 	}
 	if err := p.planEncryption(); err != nil {
 		return err
 	}
-	for _, s := range p.Pairs {
-		stale := p.encrypted[s.Artifact] || p.SignArtifacts && p.Files.Has(s.Artifact)
-		if stale && s.Signature != "" {
-			p.replaced[s.Signature] = true
-		}
+	if err := p.checkNeeds(); err != nil {
+		return err
 	}
-	for _, f := range p.Files.Paths {
+	p.planSettings()
+	p.planSignatures()
+	for _, f := range p.Files.Where(p.isPacked) {
 		m := p.Files.Member(f)
 		if m.Unsupported != nil {
-			return fault.Unreadable.Errorf("put a plain copy in its place: cp -L", "%s/%s: %s", p.Name, f, m.Unsupported)
+			return fault.Unreadable.Errorf("put a plain copy in its place, as cp -L does, or --exclude it", "%s: %s", p.pathOf(f), m.Unsupported)
 		}
 		if m.ModTime.After(p.newest) {
 			p.newest = m.ModTime
 		}
-		if f != p.Manifest.Path && f != p.Meta.Path && !p.replaced[f] {
+		if f != p.Manifest.Path && f != p.Meta.Path {
 			p.payload = append(p.payload, f)
 		}
 	}
 	slices.Sort(p.payload)
+	for _, notice := range p.chosen.notices() {
+		p.Notice(notice)
+	}
 	return nil
+}
+
+// planSettings leaves out .gitignore and its like, unless the package names them.
+func (p *packer) planSettings() {
+	settings := p.Files.Where(isSetting)
+	if len(settings) == 0 {
+		return
+	}
+	named := slices.Concat(p.Manifest.Cited, p.Meta.Cited)
+	for _, set := range p.Manifest.Sets {
+		for _, source := range set.Sources {
+			named = append(named, p.Files.Find(source))
+		}
+	}
+	for _, n := range p.needs() {
+		named = append(named, n.places[0])
+	}
+	index := model.NewIndex(named, nil)
+	for _, f := range settings {
+		if !index.Has(f) {
+			p.chosen.leftOut[p.Files.Top+f] = versionControl
+		}
+	}
+}
+
+// lacks returns why a path in the package is left out, or "".
+func (p *packer) lacks(name string) cause { return p.chosen.lacks(p.Files.Top + names.Tidy(name)) }
+
+func (p *packer) isPacked(f string) bool {
+	return p.dropped[f] == "" && p.chosen.leftOut[p.Files.Top+f] == ""
+}
+
+// pathOf returns where the user finds a file.
+func (p *packer) pathOf(f string) string { return filepath.Join(p.Name, p.Files.Top, f) }
+
+func (p *packer) sizeOf(files []string) (total int64) {
+	for _, f := range files {
+		total += p.Files.Member(f).Size()
+	}
+	return total
 }
 
 func (p *packer) planManifest() error {
@@ -79,6 +121,8 @@ func (p *packer) planManifest() error {
 		p.manifestPath = names.Tidy(declared[0].Value)
 	case p.Entry != "":
 		p.manifestPath = p.BesideEntry(".mf")
+	case p.lacks(p.Meta.Header.Get(model.KeyEntry).Value) != "": // checkNeeds says so
+		return nil
 	default:
 		return fault.Unreadable.Errorf("correct "+model.KeyEntry+" in TOSCA.meta", "%s: it has neither a manifest nor an entry file", p.Name)
 	}
@@ -88,10 +132,6 @@ func (p *packer) planManifest() error {
 
 // planEncryption refuses a glob that matches nothing: a slip there would ship a secret in the clear.
 func (p *packer) planEncryption() error {
-	mustBeRead := map[string]bool{}
-	for _, d := range p.Descriptors {
-		mustBeRead[d.Path] = true
-	}
 	for _, glob := range p.Encrypt {
 		matches := p.Files.Where(func(name string) bool { return doublestar.MatchUnvalidated(glob, name) })
 		if len(matches) == 0 {
@@ -101,8 +141,6 @@ func (p *packer) planEncryption() error {
 		for _, f := range matches {
 			switch {
 			case names.IsEncrypted(f), names.IsSignature(f) && p.bookkeeping[f]:
-			case f == p.Manifest.Path, f == p.Meta.Path, mustBeRead[f]:
-				return fault.Usage.Errorf("narrow the glob", "--encrypt %q matches %s, without which the package cannot be read", glob, f)
 			case p.Files.Has(f + names.EncryptedSuffix):
 				return fault.Usage.Errorf("remove one of the two", "%s cannot be encrypted: %s exists", f, f+names.EncryptedSuffix)
 			default:

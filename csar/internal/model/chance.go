@@ -1,21 +1,20 @@
-package lint
+package model
 
 import (
 	"slices"
 
-	"github.com/csarfs/csarfs/csar/internal/model"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/cms"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
 )
 
-// withoutChancePairs returns a copy in which a file that is merely named like a signature, as
+// WithoutChancePairs returns a copy in which a file that is merely named like a signature, as
 // the certificate bundle ca.p7b is beside ca.pem, is an artifact like any other.
-func withoutChancePairs(p *model.Package) *model.Package {
+func (p *Package) WithoutChancePairs() *Package {
 	isOther := map[string]bool{} // a file whose name fits many is read once
 	rest := *p
-	rest.Pairs = slices.DeleteFunc(slices.Clone(p.Pairs), func(pair model.Pair) bool {
+	rest.Pairs = slices.DeleteFunc(slices.Clone(p.Pairs), func(pair Pair) bool {
 		if !pair.MayBeOther() {
 			return false
 		}

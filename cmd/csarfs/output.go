@@ -1,0 +1,72 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os/signal"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/output"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+const signingCertUsage = "`FILE` with the key's certificate and any intermediates, unless the key's file has them"
+
+// outputFlags are those of the commands that write something signed.
+type outputFlags struct {
+	out, tsa   string
+	tsaTimeout time.Duration
+}
+
+func (o *outputFlags) addOutputFlags(flags *pflag.FlagSet, outUsage string) {
+	flags.StringVarP(&o.out, "output", "o", "", outUsage)
+	nonEmpty(flags, &o.tsa, "tsa", "have the RFC 3161 server at this `URL` timestamp each signature")
+	flags.Func("tsa-timeout", "give up on a timestamp after this `DURATION` (default 15s)", func(value string) (err error) {
+		if o.tsaTimeout, err = time.ParseDuration(value); err != nil || o.tsaTimeout <= 0 {
+			return errors.New("write it as 30s or 2m")
+		}
+		return nil
+	})
+}
+
+// arguments is for a command that takes one input, and -o. It says what to add.
+func (o *outputFlags) arguments(input, example string) cobra.PositionalArgs {
+	return func(command *cobra.Command, given []string) error {
+		switch name := command.Name(); {
+		case o.out != "":
+			return arguments(input)(command, given)
+		case len(given) == 1:
+			return fault.Usage.Errorf("add -o "+example, "%s needs a file to write", name)
+		case len(given) == 2:
+			return fault.Usage.Errorf("put -o before it: -o "+text.ShellWord(given[1]), "%s takes the file to write with -o", name)
+		default:
+			return fault.Usage.Errorf(fmt.Sprintf("write it as csarfs %s %s -o %s", name, input, example), "%s needs one %s, and a file to write", name, input)
+		}
+	}
+}
+
+// spares returns an error if the output would take the place of a file that another flag names.
+func (o *outputFlags) spares(inputs []string) error {
+	for _, input := range inputs {
+		if output.Same(o.out, input) {
+			return fault.Usage.Errorf("give -o another name", "-o would overwrite %s, which another flag names", input)
+		}
+	}
+	return nil
+}
+
+// untilStopped lets work clean up after Ctrl-C.
+func (o *outputFlags) untilStopped(work func(context.Context) error) error {
+	ctx, stop := signal.NotifyContext(context.Background(), stopSignals...)
+	defer stop()
+	err := work(ctx)
+	if err != nil && ctx.Err() != nil {
+		return fault.Unreadable.Errorf("run it again", "%s: interrupted; nothing was written", o.out)
+	}
+	return err
+}

@@ -1,0 +1,94 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"os"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/csarfs/csarfs/csar"
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/render"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+type signer struct {
+	opener
+	outputFlags
+	signatureOnly bool
+}
+
+func newSignCommand() *cobra.Command {
+	var s signer
+	command := &cobra.Command{
+		Use:   "sign [flags] PACKAGE -o OUT --key FILE",
+		Short: "Check a package that exists, and sign it as it is",
+		Long: `Sign checks a package as verify does, and puts those very bytes in a signed zip
+(option 2). If the package is such a wrapper already, it gains a signer and
+keeps the others. A package that fails is refused; one with no digests is fine.
+Without --trust or --digest, nothing shows that it is its maker's.`,
+		Example: `  csarfs sign --trust vendor.pem vendor.csar -o approved.zip --key ours.p12
+  csarfs sign plain.csar -o plain.zip --key key.pem --cert cert.pem
+  csarfs sign plain.csar -o plain.cms --signature-only --key ours.p12 \
+      --tsa https://tsa.example.com/`,
+		Args: s.arguments("PACKAGE", "WRAPPER.zip"),
+		RunE: func(_ *cobra.Command, args []string) error { return s.run(args[0]) },
+	}
+	flags := command.Flags()
+	s.addFlags(flags)
+	s.addOutputFlags(flags, "write the wrapper, or the signature, to `FILE`")
+	flags.Lookup("key").Usage, flags.Lookup("cert").Usage = "sign with the private key in `FILE`: PEM, DER or PKCS#12", signingCertUsage
+	flags.Lookup("require").Usage = "sign only if every file is at this `LEVEL`: trusted, digest or none (default trusted with --trust or --digest, else none)"
+	flags.Lookup("allow").Usage = "sign though files matching `GLOB` are below the requirement (repeatable)"
+	flags.BoolVar(&s.signatureOnly, "signature-only", false, "write just the signature, for --detached")
+	flags.BoolVarP(&s.quiet, "quiet", "q", false, "print only warnings and errors")
+	return command
+}
+
+func (s *signer) run(name string) error {
+	if s.keyFile == "" {
+		return fault.Usage.Errorf("add --key KEY.pem --cert CERT.pem, or --key KEY.p12", "sign needs a key")
+	}
+	if err := cmp.Or(checkName(name), s.spares(slices.Concat(s.files(), s.Policy.Trust, s.Policy.TSATrust, s.Policy.CRLs))); err != nil {
+		return err
+	}
+	if err := s.prepare(); err != nil {
+		return err
+	}
+	// Here the key signs. It must not be tried on encrypted artifacts, which are checked as they are stored.
+	key := s.Key
+	s.Key = nil
+	var printErr error
+	err := s.untilStopped(func(ctx context.Context) error {
+		return csar.Sign(ctx, name, s.out, csar.SignOptions{
+			Check: s.Options, Key: key, SignatureOnly: s.signatureOnly, TSA: s.tsa, TSATimeout: s.tsaTimeout, Notice: warn,
+			Checked: func(report integrity.Report, info integrity.Info) { printErr = s.show(report, info) },
+			OpenTar: func(name string, policy integrity.Policy) (*integrity.Package, error) {
+				s.Policy = policy
+				return s.open(name)
+			},
+		})
+	})
+	switch {
+	case err != nil || s.quiet:
+		return err
+	case s.signatureOnly:
+		return cmp.Or(printErr, write(text.Escape(s.out)+": signature written\n"))
+	}
+	return cmp.Or(printErr, write(text.Escape(s.out)+": written and signed\n"))
+}
+
+// show says what the signature is about to rest on, or why there will be none.
+func (s *signer) show(report integrity.Report, info integrity.Info) error {
+	report.Evidence = nil
+	if !s.quiet || !report.OK {
+		return write(render.Summary(report, info, styleOf(os.Stdout)))
+	}
+	for _, note := range report.Notes {
+		warn(note)
+	}
+	return nil
+}

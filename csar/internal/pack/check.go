@@ -1,0 +1,198 @@
+package pack
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"crypto"
+	"fmt"
+	"hash"
+	"io"
+	"maps"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/keysearch"
+	"github.com/csarfs/csarfs/internal/output"
+	"github.com/csarfs/csarfs/internal/pinned"
+	"github.com/csarfs/csarfs/internal/pki"
+	"github.com/csarfs/csarfs/internal/text"
+	"github.com/csarfs/csarfs/manifest"
+)
+
+// This file is what a signature by pack is worth: it reads each file once, before anything is written.
+
+// A survey is what that reading found.
+type survey struct {
+	sums map[crypto.Hash][]byte
+	keys keysearch.Finding
+	err  error
+}
+
+func (s *survey) has(d claim.Digest) bool {
+	hash, want, err := d.Decode()
+	return err == nil && bytes.Equal(s.sums[hash], want)
+}
+
+func (p *packer) checkFiles() error {
+	listed := p.listedDigests()
+	p.surveys = make(map[string]*survey, len(p.Files.Paths))
+	want := func(f string, d claim.Digest) {
+		if hash, _, err := d.Decode(); err == nil && p.surveys[f] != nil {
+			p.surveys[f].sums[hash] = nil
+		}
+	}
+	for _, f := range p.Files.Paths {
+		if p.isPacked(f) {
+			p.surveys[f] = &survey{sums: map[crypto.Hash][]byte{crypto.SHA256: nil}}
+		}
+		for _, d := range listed[f] {
+			want(f, d)
+		}
+	}
+	for _, c := range p.Checksums {
+		want(c.Path, c.Digest(nil))
+	}
+	files := slices.Sorted(maps.Keys(p.surveys))
+	if err := p.surveyAll(files); err != nil {
+		return err
+	}
+	if err := cmp.Or(p.checkKeys(files), p.checkImages()); err != nil {
+		return err
+	}
+	p.noticeChanges(files, listed)
+	return nil
+}
+
+// listedDigests returns those that the folder's manifest and TOSCA.meta give.
+func (p *packer) listedDigests() map[string][]claim.Digest {
+	listed := map[string][]claim.Digest{}
+	add := func(in string, entries []manifest.Entry, cited []string) {
+		speaker := &claim.File{Path: in}
+		for i, f := range cited {
+			if f != in { // no file can hold its own digest
+				listed[f] = model.AppendDigests(listed[f], entries[i], speaker)
+			}
+		}
+	}
+	add(p.Manifest.Path, p.Manifest.Entries, p.Manifest.Cited)
+	add(p.Meta.Path, p.Meta.Entries, p.Meta.Cited)
+	return listed
+}
+
+func (p *packer) surveyAll(files []string) error {
+	var key *pki.KeyPair
+	if p.Signer != nil {
+		key = p.Signer.KeyPair
+	}
+	finder := keysearch.New(key)
+	add, end := p.Progress("checking", p.sizeOf(files))
+	var next atomic.Int64
+	var workers sync.WaitGroup
+	for range runtime.GOMAXPROCS(0) {
+		workers.Go(func() {
+			for n := next.Add(1) - 1; n < int64(len(files)) && p.ctx.Err() == nil; n = next.Add(1) - 1 {
+				p.survey(files[n], finder, add)
+			}
+		})
+	}
+	workers.Wait()
+	end()
+	for _, f := range files {
+		if err := p.surveys[f].err; err != nil {
+			return fmt.Errorf("%s: %w", p.pathOf(f), fault.Cause(err))
+		}
+	}
+	return p.ctx.Err()
+}
+
+// survey hashes a file on one goroutine, and searches it on another.
+func (p *packer) survey(f string, finder keysearch.Finder, add func(n int)) {
+	s, file := p.surveys[f], p.Files.Member(f).Source.(*pinned.Source)
+	toSearch, feed := io.Pipe()
+	running, all := map[crypto.Hash]hash.Hash{}, []io.Writer{feed, output.Watch(p.ctx, add)}
+	for algorithm := range s.sums {
+		running[algorithm] = algorithm.New()
+		all = append(all, running[algorithm])
+	}
+	var reading sync.WaitGroup
+	reading.Go(func() {
+		_, err := file.WriteTo(io.MultiWriter(all...))
+		feed.CloseWithError(err)
+	})
+	s.keys, s.err = finder.Search(p.ctx, bufio.NewReaderSize(toSearch, int(min(file.Size(), 256<<10))), file.Size())
+	toSearch.Close()
+	reading.Wait()
+	for algorithm, h := range running {
+		s.sums[algorithm] = h.Sum(nil)
+	}
+}
+
+func (p *packer) checkKeys(files []string) error {
+	var own, flags []string
+	for _, f := range files {
+		switch found := p.surveys[f].keys; {
+		case found.Own:
+			own, flags = append(own, p.pathOf(f)), append(flags, "--exclude "+text.ShellWord(globFor(p.Files.Top+f)))
+		case found.Other && !p.encrypted[f]:
+			p.Notice(fmt.Sprintf("%s holds a private key, which whoever gets the package will have; --exclude or --encrypt keeps it from them", f))
+		case found.Partial:
+			p.Notice(fmt.Sprintf("%s unpacks to more than was searched for private keys", f))
+		}
+	}
+	if len(own) == 0 {
+		return nil
+	}
+	return fault.Failed.Errorf("take it out of the folder, or add "+strings.Join(flags, " "), "the signing key is in %s, and must never be in a package", strings.Join(own, ", "))
+}
+
+var globSpecials = strings.NewReplacer("*", `\*`, "?", `\?`, "[", `\[`, "]", `\]`, "{", `\{`, "}", `\}`)
+
+func globFor(name string) string { return globSpecials.Replace(name) }
+
+// checkImages holds each image to its descriptor. Once a manifest lists it, verifiers go by that digest alone.
+func (p *packer) checkImages() error {
+	var wrong []string
+	for _, c := range p.Checksums {
+		s, where := p.surveys[c.Path], fmt.Sprintf("%s:%d", c.In, c.Field.Line)
+		switch hash, want, malformed := c.Digest(nil).Decode(); {
+		case s == nil: // it is elsewhere, or lint says that it is missing
+		case malformed != nil:
+			p.Notice(fmt.Sprintf("%s was not checked against %s: %v", c.Path, where, malformed))
+		case c.Encrypted:
+			p.Notice(fmt.Sprintf("%s was not checked against %s: it is encrypted", c.Path, where))
+		case !s.has(c.Digest(nil)):
+			wrong = append(wrong, fmt.Sprintf("%s is not the image that %s describes: its %s checksum is %x, not %x", p.pathOf(c.Path), where, claim.HashName(hash), s.sums[hash], want))
+		}
+	}
+	if len(wrong) == 0 {
+		return nil
+	}
+	return fault.Failed.Errorf("put the right image there or, if this one is right, correct the descriptor's checksum", "%s", strings.Join(wrong, "; "))
+}
+
+// noticeChanges names each file that the new manifest will vouch for, and the old one did not.
+func (p *packer) noticeChanges(files []string, listed map[string][]claim.Digest) {
+	cited := model.NewIndex(slices.Concat(p.Manifest.Cited, p.Meta.Cited), nil)
+	for _, f := range files {
+		switch i := slices.IndexFunc(listed[f], func(d claim.Digest) bool { return !p.surveys[f].has(d) }); {
+		case i >= 0 && isMalformed(listed[f][i]):
+			p.Notice(fmt.Sprintf("%s has a malformed digest in %s, and gets a new one", f, listed[f][i].In.Path))
+		case i >= 0:
+			p.Notice(fmt.Sprintf("%s has changed since %s listed its digest, and gets a new one", f, listed[f][i].In.Path))
+		case p.Signature != nil && !cited.Has(f) && !p.bookkeeping[f]:
+			p.Notice(fmt.Sprintf("%s is not in the signed %s, and is added to it", f, p.Manifest.Path))
+		}
+	}
+}
+
+func isMalformed(d claim.Digest) bool {
+	_, _, err := d.Decode()
+	return err != nil
+}

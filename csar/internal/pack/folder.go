@@ -1,0 +1,147 @@
+package pack
+
+import (
+	"bytes"
+	"cmp"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/csar/internal/names"
+	"github.com/csarfs/csarfs/csar/internal/read"
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/pinned"
+	"github.com/csarfs/csarfs/internal/source"
+	"github.com/csarfs/csarfs/internal/text"
+	"github.com/csarfs/csarfs/manifest"
+)
+
+// readFolder reads a folder as a zip is read, and pins each file to its first reading.
+func readFolder(dir string, folder source.Folder, o Options) (*model.Package, error) {
+	a, err := archive.ReadFolder(folder)
+	if err == nil {
+		a, err = withEntry(dir, folder, a, o)
+	}
+	if err != nil {
+		return nil, err
+	}
+	for _, m := range a.Members {
+		if m.Unsupported == nil {
+			m.Source = pinned.New(m.Source)
+		}
+	}
+	p, err := read.Archive(dir, a)
+	if yamls := model.List(a).AtRoot(names.IsYAML); err != nil && len(yamls) > 1 && model.List(a).Meta() == "" {
+		return nil, fault.Unreadable.Errorf("name the entry file, as in --entry "+text.ShellWord(yamls[0]), "%w", err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if p.EntryDescriptor().Metadata.Get("yang_definitions").Name != "" && p.Meta.Path != "" && !folder.Has(p.Files.Top+p.Meta.Path) {
+		return nil, fault.Usage.Errorf("move the other YAML files off the root, or --exclude them", "--entry needs a TOSCA.meta, which a package with a YANG descriptor must not have")
+	}
+	return p.WithoutChancePairs(), p.Ambiguity
+}
+
+// withEntry returns the files with a TOSCA.meta that names the entry file, if one is asked for and they need that.
+func withEntry(dir string, folder source.Folder, a *archive.Archive, o Options) (*archive.Archive, error) {
+	if o.EntryFile == "" {
+		return a, nil
+	}
+	files := model.List(a)
+	// The shell completes a name from where the user stands.
+	fromHere, _ := filepath.Rel(filepath.Join(dir, files.Top), o.EntryFile)
+	entry := cmp.Or(files.Find(manifest.Field{Value: o.EntryFile}), files.Find(manifest.Field{Value: filepath.ToSlash(fromHere)}))
+	if entry == "" {
+		return nil, fault.Usage.Errorf("give its path from the package's root", "--entry %s is not a file of the package", o.EntryFile)
+	}
+	meta, at := newMetaFor(files, entry), files.Meta()
+	if at == "" && model.TheOne(files.AtRoot(names.IsYAML)) == entry {
+		return a, nil
+	}
+	if at != "" {
+		data, err := claim.ReadAll(files.Member(at), limit.Manifest)
+		if err == nil {
+			meta, err = manifest.ParseMeta(data)
+		}
+		if err != nil {
+			return nil, err
+		}
+		switch named := files.Find(meta.Header.Get(model.KeyEntry)); named {
+		case entry:
+			return a, nil
+		case "":
+			meta.Header = slices.DeleteFunc(meta.Header, func(f manifest.Field) bool { return f.Is(model.KeyEntry) })
+			meta.Header = append(meta.Header, manifest.Field{Name: model.KeyEntry, Value: entry})
+		default:
+			return nil, fault.Usage.Errorf("correct "+model.KeyEntry+" there, or leave out --entry", "--entry is %s, but %s names %s", entry, at, named)
+		}
+	}
+	data, err := meta.Marshal()
+	if err != nil {
+		return nil, fault.Unreadable.Errorf(hintRename, "%w", err)
+	}
+	at = cmp.Or(at, names.Meta)
+	o.Notice(at + " was written anew, to name " + entry + " as the entry file")
+	return archive.ReadFolder(amended{folder, madeFile{bytes.NewReader(data), files.Top + at, files.Member(entry).ModTime}})
+}
+
+// newMetaFor names all that a package without TOSCA.meta has in its usual place.
+func newMetaFor(files *model.Listing, entry string) *manifest.Meta {
+	meta := &manifest.Meta{Header: manifest.Fields{
+		{Name: "TOSCA-Meta-File-Version", Value: "1.0"}, {Name: "CSAR-Version", Value: "1.1"}, {Name: "Created-By", Value: "csarfs"}, {Name: model.KeyEntry, Value: entry},
+	}}
+	without := model.Reading{Names: files.Index, Entry: entry}
+	for _, key := range []string{model.KeyChangeLog, model.KeyLicenses, model.KeyTests, model.KeyCertificate} {
+		if place := without.Locate(key); place != "" {
+			meta.Header = append(meta.Header, manifest.Field{Name: model.ETSIPrefix + key, Value: place})
+		}
+	}
+	return meta
+}
+
+// amended is a folder with one file added or replaced.
+type amended struct {
+	source.Folder
+	file madeFile
+}
+
+func (a amended) Walk(visit func(name string, info fs.FileInfo) error) error {
+	err := a.Folder.Walk(func(name string, info fs.FileInfo) error {
+		if name == a.file.path {
+			return nil
+		}
+		return visit(name, info)
+	})
+	if err != nil {
+		return err
+	}
+	return visit(a.file.path, a.file)
+}
+
+func (a amended) Open(name string) (source.File, error) {
+	if name == a.file.path {
+		return a.file, nil
+	}
+	return a.Folder.Open(name)
+}
+
+// A madeFile is a source.File and its own fs.FileInfo.
+type madeFile struct {
+	*bytes.Reader
+	path    string
+	modTime time.Time
+}
+
+func (f madeFile) Name() string       { return f.path[strings.LastIndex(f.path, "/")+1:] }
+func (f madeFile) ModTime() time.Time { return f.modTime }
+func (madeFile) Mode() fs.FileMode    { return 0o644 }
+func (madeFile) IsDir() bool          { return false }
+func (madeFile) Sys() any             { return nil }
+func (madeFile) Close() error         { return nil }

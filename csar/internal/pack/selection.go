@@ -1,0 +1,126 @@
+package pack
+
+import (
+	"fmt"
+	"io/fs"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/bmatcuk/doublestar/v4"
+
+	"github.com/csarfs/csarfs/csar/internal/names"
+	"github.com/csarfs/csarfs/internal/source"
+	"github.com/csarfs/csarfs/internal/tree"
+)
+
+// A cause is why something is left out.
+type cause string
+
+const (
+	versionControl cause = "version control's"
+	finder         cause = "macOS Finder's"
+	byFlag         cause = "excluded"
+)
+
+var clutter = func() map[string]cause {
+	all := map[string]cause{"Icon\r": finder}
+	for _, name := range strings.Fields(".git .hg .svn .bzr .jj .pijul _darcs .fslckout _FOSSIL_") {
+		all[name] = versionControl
+	}
+	for _, name := range strings.Fields(".DS_Store __MACOSX .AppleDouble .Spotlight-V100 .Trashes .fseventsd .TemporaryItems .localized") {
+		all[name] = finder
+	}
+	return all
+}()
+
+// isSetting reports whether a file only tells version control what to do. Such a file stays if the package names it.
+func isSetting(name string) bool {
+	return slices.Contains([]string{".gitignore", ".gitattributes", ".gitmodules", ".gitkeep", ".hgignore", ".hgtags", ".hgsub", ".hgsubstate", ".bzrignore", ".cvsignore"}, path.Base(name))
+}
+
+// A selection is a folder less what is left out. A folder that is left out is not entered.
+type selection struct {
+	source.Folder
+	globs []string
+
+	leftOut map[string]cause
+	matched map[string]bool // the globs that match something
+}
+
+func (s *selection) Walk(visit func(name string, info fs.FileInfo) error) error {
+	s.leftOut, s.matched = map[string]cause{}, map[string]bool{}
+	return s.Folder.Walk(func(name string, info fs.FileInfo) error {
+		why := s.causeFor(name, info.IsDir())
+		if why == "" {
+			return visit(name, info)
+		}
+		if s.leftOut[name] = why; info.IsDir() {
+			return fs.SkipDir
+		}
+		return nil
+	})
+}
+
+func (s *selection) causeFor(name string, isFolder bool) (why cause) {
+	if name == "." {
+		return ""
+	}
+	for _, glob := range s.globs {
+		if excludes(glob, name, isFolder) {
+			s.matched[glob], why = true, byFlag
+		}
+	}
+	switch base := path.Base(name); {
+	case why != "":
+		return why
+	case strings.HasPrefix(base, "._") && !isFolder:
+		return finder
+	case base == "CVS" && (s.Has(name+"/Entries") || s.Has(name+"/Root")): // else it is just three letters
+		return versionControl
+	default:
+		return clutter[base]
+	}
+}
+
+// excludes reads a glob as git and rsync do: with no slash, it is for a name at any depth.
+func excludes(glob, name string, isFolder bool) bool {
+	glob, onlyFolders := strings.CutSuffix(glob, "/")
+	if !strings.Contains(glob, "/") {
+		name = path.Base(name)
+	}
+	return (isFolder || !onlyFolders) && doublestar.MatchUnvalidated(strings.TrimPrefix(strings.TrimPrefix(glob, "./"), "/"), name)
+}
+
+// lacks returns why a path from the folder is left out, or "".
+func (s *selection) lacks(name string) cause {
+	for name = names.Tidy(name); name != ""; name = tree.Dir(name) {
+		if why := s.leftOut[name]; why != "" {
+			return why
+		}
+	}
+	return ""
+}
+
+func (s *selection) notices() (all []string) {
+	by := map[cause][]string{}
+	for name, why := range s.leftOut {
+		by[why] = append(by[why], name)
+	}
+	for _, why := range []cause{versionControl, finder, byFlag} {
+		const most = 10
+		left := slices.Sorted(slices.Values(by[why]))
+		if len(left) > most {
+			left = append(left[:most], fmt.Sprintf("and %d more", len(left)-most))
+		}
+		if len(left) > 0 {
+			all = append(all, fmt.Sprintf("left out as %s: %s", why, strings.Join(left, ", ")))
+		}
+	}
+	for _, glob := range s.globs {
+		if !s.matched[glob] {
+			all = append(all, fmt.Sprintf("--exclude %q matches nothing; a glob with a slash starts from the folder that is packed", glob))
+		}
+	}
+	return all
+}

@@ -1,0 +1,235 @@
+package sign
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/csar/internal/read"
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/output"
+	"github.com/csarfs/csarfs/internal/pinned"
+	"github.com/csarfs/csarfs/internal/pki"
+	"github.com/csarfs/csarfs/internal/source"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+// A Job is csar.SignOptions for one package, with no function left nil.
+type Job struct {
+	Name, Out     string
+	Signer        *Signer
+	SignatureOnly bool
+	Detached      string // the policy's
+	Progress      claim.Progress
+	Notice        func(message string)
+	Checked       func(integrity.Report, integrity.Info)
+	// Open opens the package, and reads it only through file.
+	Open func(file source.File) (*integrity.Package, error)
+	// OpenTar opens it by name, with evidence, since a tar may be of another format than ETSI's.
+	OpenTar func() (*integrity.Package, error)
+}
+
+// Run is csar.Sign.
+func (j Job) Run(ctx context.Context) error {
+	if err := output.Check(j.Out); err != nil {
+		return err
+	}
+	src, err := source.Open(j.Name)
+	if err != nil {
+		return fmt.Errorf("%s: %w", j.Name, err)
+	}
+	defer src.Close()
+	file, isFile := src.(source.File)
+	switch {
+	case !isFile:
+		return fault.Usage.Errorf("csarfs pack signs a folder", "%s is a folder, and sign takes a package's file", j.Name)
+	case j.SignatureOnly && output.Same(j.Name, j.Out):
+		return errSameFile(j.Out)
+	}
+	return output.Write(ctx, j.Out, func(out *output.File) error {
+		if j.SignatureOnly && archive.IsTar(file) {
+			return j.signTar(ctx, out)
+		}
+		return j.signFile(ctx, file, out)
+	})
+}
+
+func errSameFile(name string) error {
+	return fault.Usage.Errorf("give -o another name", "%s is the package itself, which would be lost", name)
+}
+
+// signTar signs the digest that the check took of the very bytes it read.
+func (j Job) signTar(ctx context.Context, out *output.File) error {
+	pkg, err := j.OpenTar()
+	if err != nil {
+		return err
+	}
+	add, end := j.Progress("verifying "+j.Name, pkg.Info().Size)
+	report, info, err := verify(ctx, pkg, add)
+	end()
+	if err == nil {
+		err = j.judge(report, info)
+	}
+	if err != nil {
+		return err
+	}
+	if report.Evidence == nil || len(report.Evidence.SHA256) != 2*sha256.Size {
+		return fmt.Errorf("%s: its check took no digest of it", j.Name)
+	}
+	digest, _ := hex.DecodeString(report.Evidence.SHA256) // the report has just encoded it
+	return j.writeSignature(ctx, out, digest)
+}
+
+func (j Job) signFile(ctx context.Context, file source.File, out *output.File) error {
+	bytes := pinned.New(claim.Section(file, 0, file.Size()))
+	add, end := j.Progress("reading "+j.Name, file.Size())
+	_, err := bytes.WriteTo(output.Watch(ctx, add))
+	end()
+	if err == nil {
+		err = j.signPinned(ctx, newView(ctx, file, archive.Buffered(bytes, file.Size())), bytes.Err, out)
+	}
+	if changed := bytes.Err(); changed != nil {
+		return fmt.Errorf("%s: %w", j.Name, changed)
+	}
+	return err
+}
+
+// signPinned checks and copies side by side. The key signs nothing until the verdict is in.
+func (j Job) signPinned(ctx context.Context, file source.File, readErr func() error, out *output.File) error {
+	whole := claim.Section(file, 0, file.Size())
+	zip, wrapper := archive.NewZipWriter(out), &Wrapper{Package: whole}
+	take := func(watch io.Writer) ([]byte, error) {
+		digest := sha256.New()
+		err := copyAll(io.MultiWriter(digest, watch), whole)
+		return digest.Sum(nil), err
+	}
+	if !j.SignatureOnly {
+		cache := &archive.Cache{Size: file.Size()}
+		defer cache.Spool.Close()
+		var err error
+		if wrapper, err = j.wrapperFor(file, cache); err != nil {
+			return err
+		}
+		take = func(watch io.Writer) ([]byte, error) { return wrapper.Begin(zip, watch) }
+	}
+	pkg, err := j.Open(newView(ctx, file, file))
+	if err != nil {
+		return err
+	}
+
+	// Whichever of the two fails stops the other.
+	both, stop := context.WithCancel(ctx)
+	defer stop()
+	add, end := j.Progress("signing "+j.Name, pkg.Info().Size+wrapper.Package.Size())
+	var digest []byte
+	var copyErr error
+	var copying sync.WaitGroup
+	if pkg.Admitted() == nil {
+		copying.Go(func() {
+			if digest, copyErr = take(output.Watch(both, add)); copyErr != nil && !fault.IsDamage(copyErr) {
+				stop()
+			}
+		})
+	}
+	report, info, err := verify(both, pkg, add)
+	stopped := both.Err() != nil
+	if err != nil || !report.OK {
+		stop()
+	}
+	copying.Wait()
+	end()
+	switch err = cmp.Or(readErr(), err); {
+	case stopped:
+		return cmp.Or(ctx.Err(), copyErr)
+	case err != nil:
+		return err
+	}
+	if err := cmp.Or(j.judge(report, info), copyErr); err != nil {
+		return err
+	}
+	if j.SignatureOnly {
+		return j.writeSignature(ctx, out, digest)
+	}
+	return wrapper.Finish(ctx, zip, j.Signer, digest)
+}
+
+// verify checks every file, and closes the package.
+func verify(ctx context.Context, pkg *integrity.Package, add func(n int)) (integrity.Report, integrity.Info, error) {
+	closeOnce := sync.OnceFunc(func() { pkg.Close() })
+	defer closeOnce()
+	defer context.AfterFunc(ctx, closeOnce)()
+	report, err := pkg.Verify(add)
+	return report, pkg.Info(), cmp.Or(ctx.Err(), err)
+}
+
+// judge returns an error unless verify would exit 0.
+func (j Job) judge(report integrity.Report, info integrity.Info) error {
+	j.Checked(report, info)
+	if !report.OK {
+		return fault.Failed.Errorf("csarfs signs only a package that verify passes under the same flags", "%s did not pass its check, and was not signed", j.Name)
+	}
+	external := slices.DeleteFunc(slices.Clone(report.Files), func(f integrity.FileReport) bool { return f.URI == "" || strings.HasPrefix(f.URI, claim.InRegistry) })
+	if len(external) > 0 && !j.SignatureOnly {
+		j.Notice(fmt.Sprintf("%s has %s outside it, which ETSI does not allow in a wrapper; --signature-only makes none", j.Name, text.Count(len(external), "artifact")))
+	}
+	return nil
+}
+
+// wrapperFor returns a new wrapper around a zip, or one in the place of the wrapper that the file is.
+func (j Job) wrapperFor(file source.File, cache *archive.Cache) (*Wrapper, error) {
+	a, err := archive.Read(file, file.Size(), cache)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", j.Name, err)
+	}
+	files := model.List(a)
+	if inner, signatures := read.WrapperParts(files); inner != "" {
+		if j.Detached != "" {
+			j.Notice(j.Detached + " is over the old wrapper, and does not fit the new one")
+		}
+		for _, note := range files.LitterNote() {
+			j.Notice(note)
+		}
+		return rewrapping(files, inner, signatures)
+	}
+	switch {
+	case a.Form != archive.Zip:
+		return nil, fault.Usage.Errorf("add --signature-only, and give the result to --detached", "%s is a tarball, and a wrapper holds only a zip", j.Name)
+	case output.Same(j.Name, j.Out):
+		return nil, errSameFile(j.Out)
+	}
+	return &Wrapper{Name: InnerName(j.Name, ".csar"), Package: claim.Section(file, 0, file.Size()), ModTime: file.ModTime(), older: j.detached()}, nil
+}
+
+// detached returns the signature that came beside the package, or nil. It is over
+// the same bytes as the new one, and a verifier takes only one such file.
+func (j Job) detached() []byte {
+	if j.Detached == "" {
+		return nil
+	}
+	if info, err := os.Stat(j.Detached); err == nil && info.Mode().IsRegular() { // a pipe is for the check
+		if data, err := pki.ReadFile(j.Detached); err == nil {
+			return data
+		}
+	}
+	j.Notice(j.Detached + " cannot be read a second time, so its signers are not in " + j.Out)
+	return nil
+}
+
+func (j Job) writeSignature(ctx context.Context, out *output.File, digest []byte) error {
+	signature, err := j.Signer.signAfter(ctx, j.detached(), digest)
+	if err == nil {
+		_, err = out.WriteAt(signature, 0)
+	}
+	return err
+}

@@ -1,0 +1,121 @@
+package sign
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"io"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/csar/internal/names"
+	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/cms"
+	"github.com/csarfs/csarfs/internal/limit"
+)
+
+// A Wrapper is an option 2 zip that is to be written.
+type Wrapper struct {
+	Name    string // of the package inside
+	Package claim.Source
+	ModTime time.Time
+
+	signatureName string
+	older         []byte            // a signature over the package, whose signers stay
+	beside        map[string][]byte // the other files of an earlier wrapper
+}
+
+// InnerName returns the name that a package with this file name takes in a wrapper. Any zip tool and findWrapper can take it.
+func InnerName(file, extension string) string {
+	stem := strings.Map(func(r rune) rune {
+		if r == '\\' || r == unicode.ReplacementChar || !unicode.IsGraphic(r) {
+			return '_'
+		}
+		return r
+	}, strings.TrimLeft(names.Stem(filepath.Base(file)), "."))
+	if names.IsEncrypted(stem + ".cms") {
+		stem = names.Stem(stem)
+	}
+	return cmp.Or(stem, "package") + extension
+}
+
+// rewrapping returns the wrapper that keeps the package, signatures and certificates of another.
+func rewrapping(files *model.Listing, inner string, signatures []string) (*Wrapper, error) {
+	m := files.Member(inner)
+	w := &Wrapper{Name: inner, Package: m, ModTime: m.ModTime, beside: map[string][]byte{}}
+	for _, name := range files.Where(func(name string) bool { return name != inner }) {
+		data, err := claim.ReadAll(files.Member(name), limit.Signature)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", name, err)
+		}
+		w.beside[name] = data
+	}
+	if len(signatures) > 0 {
+		w.signatureName = signatures[max(slices.IndexFunc(signatures, names.IsStandardSignature), 0)]
+		w.older = w.beside[w.signatureName]
+		delete(w.beside, w.signatureName)
+	}
+	return w, nil
+}
+
+// Begin writes the package, stored so that it can be read in place, and returns the SHA-256 of what it wrote.
+func (w *Wrapper) Begin(zip *archive.ZipWriter, watch io.Writer) ([]byte, error) {
+	digest := sha256.New()
+	err := zip.Add(archive.Item{Name: w.Name, ModTime: w.ModTime, Size: w.Package.Size(), Write: func(out io.Writer) error {
+		return copyAll(out, w.Package)
+	}}, io.MultiWriter(digest, watch))
+	return digest.Sum(nil), err
+}
+
+func copyAll(out io.Writer, src claim.Source) error {
+	r, err := src.Open()
+	if err != nil {
+		return err
+	}
+	defer r.Close()
+	_, err = io.CopyBuffer(struct{ io.Writer }{out}, struct{ io.Reader }{r}, make([]byte, 256<<10))
+	return err
+}
+
+// Finish signs that digest, and writes the rest. The standards allow one signature
+// file, so a further signer joins the others in it, and carries its certificates there.
+func (w *Wrapper) Finish(ctx context.Context, zip *archive.ZipWriter, by *Signer, digest []byte) error {
+	signature, err := by.signAfter(ctx, w.older, digest)
+	if err != nil {
+		return err
+	}
+	rest := map[string][]byte{}
+	if w.older == nil && len(w.beside) == 0 {
+		rest[names.Stem(w.Name)+names.CertificateSuffix] = by.ChainPEM()
+	}
+	maps.Copy(rest, w.beside)
+	name := cmp.Or(w.signatureName, names.Stem(w.Name)+".cms")
+	if err := zip.Add(archive.Bytes(name, w.ModTime, signature), io.Discard); err != nil {
+		return err
+	}
+	for _, name := range slices.Sorted(maps.Keys(rest)) {
+		if err := zip.Add(archive.Bytes(name, w.ModTime, rest[name]), io.Discard); err != nil {
+			return err
+		}
+	}
+	return zip.Close()
+}
+
+// signAfter is Sign, with the signers of an older signature kept, if there is one.
+func (s *Signer) signAfter(ctx context.Context, older, digest []byte) ([]byte, error) {
+	signature, err := s.Sign(ctx, digest)
+	if err != nil || older == nil {
+		return signature, err
+	}
+	if signature, err = cms.Join(older, signature); err != nil {
+		return nil, fmt.Errorf("adding to its signature: %w", err)
+	}
+	return signature, nil
+}

@@ -1,0 +1,70 @@
+package csar
+
+import (
+	"context"
+	"time"
+
+	"github.com/csarfs/csarfs/csar/internal/sign"
+	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/source"
+)
+
+// SignOptions say how to check a package that exists, and how to sign it.
+type SignOptions struct {
+	// Check is as for Open, except that with no trust or digest the requirement
+	// defaults to none: a package need have no digests, but those that it has must hold.
+	Check Options
+	// Key, loaded with its certificate, signs.
+	Key *Key
+	// SignatureOnly writes just the signature of the package's file, for Policy.Detached.
+	SignatureOnly bool
+	// TSA and TSATimeout are as in PackOptions.
+	TSA        string
+	TSATimeout time.Duration
+	// OpenTar, if set, takes the place of Open when a tarball gets a signature alone.
+	// It may open another format, such as OCM, and must do so under the policy that it is given.
+	OpenTar func(name string, policy integrity.Policy) (*integrity.Package, error)
+	// Checked, if set, is given the verdict, whether or not the package is then signed.
+	Checked func(integrity.Report, integrity.Info)
+	// Notice, if set, is given warnings.
+	Notice func(message string)
+}
+
+// Sign checks the package in the file name and, if its report is OK, writes to out
+// an option 2 wrapper around the very bytes that were checked. A wrapper gains a
+// signer, and keeps those it has. The file out appears whole or not at all.
+func Sign(ctx context.Context, name, out string, o SignOptions) error {
+	policy := &o.Check.Policy
+	if policy.Require == "" && len(policy.Trust) == 0 && policy.Digest == "" {
+		policy.Require = integrity.RequireNone
+	}
+	builder, err := integrity.NewBuilder(*policy)
+	if err != nil {
+		return err
+	}
+	job := sign.Job{
+		Name: name, Out: out, SignatureOnly: o.SignatureOnly, Detached: policy.Detached,
+		Progress: orSilent(o.Check.Progress), Notice: orUnheard(o.Notice), Checked: o.Checked,
+		Open: func(file source.File) (*integrity.Package, error) { return openSource(builder, name, file, o.Check) },
+		OpenTar: func() (*integrity.Package, error) {
+			if policy.Evidence = true; o.OpenTar != nil {
+				return o.OpenTar(name, *policy)
+			}
+			return Open(name, o.Check)
+		},
+	}
+	if job.Checked == nil {
+		job.Checked = func(integrity.Report, integrity.Info) {}
+	}
+	if job.Signer, err = sign.NewSigner(o.Key.forSigning(), o.TSA, o.TSATimeout, job.Notice); err != nil {
+		return err
+	}
+	return job.Run(ctx)
+}
+
+func orUnheard(notice func(string)) func(string) {
+	if notice == nil {
+		return func(string) {}
+	}
+	return notice
+}

@@ -1,0 +1,107 @@
+// Package pinned holds a file to what its first reading gave. So what is parsed,
+// what is checked and what is signed are the same bytes, whatever happens on disk.
+package pinned
+
+import (
+	"bufio"
+	"errors"
+	"io"
+	"sync"
+	"sync/atomic"
+
+	"github.com/csarfs/csarfs/internal/chunk"
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/fault"
+)
+
+const blockSize = 4 * chunk.Size
+
+var errChanged = fault.Failed.Errorf("run it again once nothing is writing to it", "it changed while it was being read")
+
+// A Source gives the same bytes at every read, or an error. The first use of it reads the whole file.
+type Source struct {
+	from   claim.Source
+	first  sync.Once
+	seen   *chunk.Reader
+	failed atomic.Pointer[error]
+}
+
+// New reads nothing yet.
+func New(from claim.Source) *Source { return &Source{from: from, seen: chunk.NewReader(from)} }
+
+// Size returns the size that the file had when it was listed.
+func (s *Source) Size() int64 { return s.from.Size() }
+
+// Err returns the first error that a read met. A parser may have passed over it, and so seen another file than this.
+func (s *Source) Err() error {
+	if err := s.failed.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+func (s *Source) fail(err error) error {
+	if fault.IsDamage(err) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		err = errChanged
+	}
+	s.failed.CompareAndSwap(nil, &err)
+	return s.Err()
+}
+
+// WriteTo writes all the bytes. As the first use, it takes no second reading.
+func (s *Source) WriteTo(w io.Writer) (n int64, err error) {
+	again := true
+	s.first.Do(func() {
+		if again, err = false, s.pin(w); err != nil {
+			err = s.fail(err)
+		}
+	})
+	if again {
+		return io.CopyBuffer(struct{ io.Writer }{w}, io.NewSectionReader(s, 0, s.Size()), s.newBlock())
+	}
+	return s.seen.Size(), err
+}
+
+func (s *Source) newBlock() []byte { return make([]byte, min(s.Size()+1, blockSize)) }
+
+func (s *Source) pin(w io.Writer) error {
+	r, err := s.from.Open()
+	if err != nil {
+		return err
+	}
+	defer r.Close()
+	block := s.newBlock()
+	for left := s.Size(); left > 0; left -= int64(len(block)) {
+		block = block[:min(left, int64(len(block)))]
+		if _, err := io.ReadFull(r, block); err != nil {
+			return err
+		}
+		s.seen.Show(block)
+		if _, err := w.Write(block); err != nil {
+			return err
+		}
+	}
+	return claim.ExpectEnd(r)
+}
+
+// ReadAt fails for good once any read has failed.
+func (s *Source) ReadAt(p []byte, offset int64) (int, error) {
+	s.first.Do(func() {
+		if err := s.pin(io.Discard); err != nil {
+			_ = s.fail(err) // Err returns it
+		}
+	})
+	if err := s.Err(); err != nil {
+		return 0, err
+	}
+	n, err := s.seen.ReadAt(p, offset)
+	if err != nil && err != io.EOF && offset >= 0 {
+		return 0, s.fail(err)
+	}
+	return n, err
+}
+
+// Open reads from the start.
+func (s *Source) Open() (io.ReadCloser, error) {
+	return io.NopCloser(bufio.NewReaderSize(io.NewSectionReader(s, 0, s.Size()), int(min(s.Size(), blockSize)))), nil
+}
