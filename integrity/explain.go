@@ -21,13 +21,9 @@ const (
 	hintExternal  = "to obtain it, add --external DIR or --fetch HOST"
 )
 
-var globSpecials = strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`, "]", `\]`, "{", `\{`, "}", `\}`)
-
 func hintAllow(path string) string {
-	return "to read it all the same, add --allow " + allowWord(path)
+	return "to read it all the same, add --allow " + text.GlobWord(path)
 }
-
-func allowWord(path string) string { return text.ShellWord(globSpecials.Replace(path)) }
 
 // mismatch also says if other line ends would have matched.
 func mismatch(content *chunk.Reader, d claim.Digest) error {
@@ -83,7 +79,7 @@ func (f *File) hint(v *verdict) string {
 	case v.state == External && f.path == f.claim.URI && !strings.HasPrefix(f.path, claim.InRegistry):
 		return hintExternal
 	case v.state == External && !f.excusedAbsence():
-		return "get a copy that holds it; if it is meant to be elsewhere, add --allow " + allowWord(f.path)
+		return "get a copy that holds it; if it is meant to be elsewhere, add --allow " + text.GlobWord(f.path)
 	case v.state == External, v.state == Missing && !f.expected():
 		return ""
 	case strings.HasSuffix(v.reason, reasonAsText):

@@ -66,7 +66,7 @@ func (m *Manifest) rewrite(old []byte, was *Manifest, quoteHashes bool) ([]byte,
 	r.indentSets(was)
 	r.replace(was.Metadata, m.Metadata)
 	r.replaceSets(was.Sets, m.Sets)
-	r.replaceEntries(was, m.Entries)
+	r.replaceEntries(was, m.Entries, newAt)
 	var added strings.Builder
 	for _, entry := range m.Entries {
 		if entry.Source.Line == 0 {
@@ -89,7 +89,7 @@ func (r *rewriting) placeForNew(was *Manifest) int {
 	if len(was.Entries) > 0 {
 		at = was.Entries[0].Source.Line
 	}
-	if i := slices.IndexFunc(r.known, func(l line) bool { return l.Is(setsKey) }); i >= 0 {
+	if i := slices.IndexFunc(r.known, isSetsHeader); i >= 0 {
 		at = min(at, r.known[i].Line)
 	}
 	for at < len(r.lines)-1 && strings.HasPrefix(strings.TrimSpace(r.lines[at-1]), "#") {
@@ -100,24 +100,31 @@ func (r *rewriting) placeForNew(was *Manifest) int {
 
 // indentSets gives each level below non_mano_artifact_sets two more blanks than the one above.
 func (r *rewriting) indentSets(was *Manifest) {
-	for i := 0; len(was.Sets) > 0 && i < len(r.known); i++ {
-		header, end := r.known[i], i+1
-		if !header.Is(setsKey) {
-			continue
+	start := slices.IndexFunc(r.known, isSetsHeader)
+	if len(was.Sets) == 0 || slices.ContainsFunc(r.known[start+1:], isSetsHeader) {
+		return
+	}
+	header, section := r.known[start], r.known[start+1:]
+	// From a line that is not below the header on, the parser may compare any two indents.
+	if end := slices.IndexFunc(section, func(l line) bool { return l.indent <= header.indent }); end >= 0 {
+		if slices.ContainsFunc(section[end:], func(l line) bool { return l.indent > header.indent }) {
+			return
 		}
-		var levels []int
-		for ; end < len(r.known) && r.known[end].indent > header.indent; end++ {
-			levels = append(levels, r.known[end].indent)
-		}
-		slices.Sort(levels)
-		levels = slices.Compact(levels)
-		for _, l := range r.known[i+1 : end] {
-			level, _ := slices.BinarySearch(levels, l.indent)
-			r.lines[l.Line] = strings.Repeat(" ", header.indent+2+2*level) + l.text
-		}
-		i = end - 1
+		section = section[:end]
+	}
+	var levels []int
+	for _, l := range section {
+		levels = append(levels, l.indent)
+	}
+	slices.Sort(levels)
+	levels = slices.Compact(levels)
+	for _, l := range section {
+		level, _ := slices.BinarySearch(levels, l.indent)
+		r.lines[l.Line] = strings.Repeat(" ", header.indent+2+2*level) + l.text
 	}
 }
+
+func isSetsHeader(l line) bool { return l.Is(setsKey) }
 
 // replace removes the fields that are no more, and writes those that have changed.
 func (r *rewriting) replace(was, now Fields) {
@@ -148,11 +155,18 @@ func (r *rewriting) replaceSets(was, now []Set) {
 func isSignatureField(f Field) bool { return f.Is("Signature") || f.Is("Certificate") }
 
 // replaceEntries writes digests and signatures straight after their Source, where they can belong to no other.
-func (r *rewriting) replaceEntries(was *Manifest, now []Entry) {
+func (r *rewriting) replaceEntries(was *Manifest, now []Entry, newAt int) {
 	afterBlank := map[int]bool{}
-	for _, l := range r.known {
-		if afterBlank[l.Line] = l.afterBlank; isDigest(l.Field) {
-			r.lines[l.Line] = removed
+	for i, l := range r.known {
+		if afterBlank[l.Line] = l.afterBlank; !isDigest(l.Field) && (!isSignatureField(l.Field) || l.Line < newAt) {
+			continue
+		}
+		r.lines[l.Line] = removed
+		// An empty line that was before this one must not come to end a set.
+		for at := l.Line - 1; len(was.Sets) > 0 && at > was.Sets[0].Line && at > r.known[i-1].Line; at-- {
+			if strings.TrimSpace(r.lines[at]) == "" {
+				r.lines[at] = removed
+			}
 		}
 	}
 	inSet, byLine := map[int]bool{}, map[int]Entry{}
@@ -168,7 +182,7 @@ func (r *rewriting) replaceEntries(was *Manifest, now []Entry) {
 		entry, kept := byLine[before.Source.Line]
 		inBlock := true // what follows an empty line may be a section of its own
 		for _, f := range before.Fields {
-			if inBlock = inBlock && !afterBlank[f.Line]; isSignatureField(f) || !kept && inBlock {
+			if inBlock = inBlock && !afterBlank[f.Line]; !kept && inBlock {
 				r.lines[f.Line] = removed
 			}
 		}

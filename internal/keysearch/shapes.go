@@ -141,6 +141,8 @@ func rounds(der cryptobyte.String, depth int) (total int64) {
 	switch {
 	case len(numbers) >= 3: // scrypt, whose product is also its memory, in blocks of 128 bytes
 		return total + 8*min(min(numbers[0]*numbers[1], far)*numbers[2], far)
+	case len(numbers) == 2: // PBKDF2, and the length of its key
+		return total + min(numbers[0]*(1+numbers[1]/64), far)
 	case len(numbers) > 0:
 		return total + numbers[0]
 	}

@@ -59,18 +59,27 @@ func textIn(data []byte) (text []byte) {
 	return unescape(text)
 }
 
-// escapes are what JSON, source code, URLs and XML make of line ends and of base64's signs.
-var escapes = map[byte]*strings.Replacer{
-	'\\': strings.NewReplacer(`\\n`, "\n", `\\r`, "\n", `\n`, "\n", `\r`, "\n", `\t`, " ", `\/`, "/", `\"`, `"`, `\u002b`, "+", `\u002B`, "+", `\u000a`, "\n", `\u000A`, "\n"),
-	'%':  strings.NewReplacer("%0A", "\n", "%0a", "\n", "%0D", "\n", "%0d", "\n", "%2B", "+", "%2b", "+", "%2F", "/", "%2f", "/", "%3D", "=", "%3d", "=", "%20", " "),
-	'&':  strings.NewReplacer("&#10;", "\n", "&#13;", "\n", "&#xA;", "\n", "&#xD;", "\n", "&#43;", "+", "&#x2B;", "+", "&#x2F;", "/", "&quot;", `"`),
+// escapes are what JSON, source code, URLs and XML make of line ends and of base64's signs. Each is followed by its meaning.
+var escapes = [][]string{
+	{`\\n`, "\n", `\\r`, "\n", `\n`, "\n", `\r`, "\n", `\t`, " ", `\/`, "/", `\"`, `"`, `\u002b`, "+", `\u000a`, "\n"},
+	{"%0A", "\n", "%0D", "\n", "%2B", "+", "%2F", "/", "%3D", "=", "%20", " "},
+	{"&#10;", "\n", "&#13;", "\n", "&#xA;", "\n", "&#xD;", "\n", "&#43;", "+", "&#x2B;", "+", "&#x2F;", "/", "&quot;", `"`},
 }
 
+// unescape works in place.
 func unescape(text []byte) []byte {
-	for _, sign := range []byte(`\%&`) {
-		if bytes.IndexByte(text, sign) >= 0 {
-			text = []byte(escapes[sign].Replace(string(text)))
+	for _, pairs := range escapes {
+		done, rest := text[:0], text
+		for at := bytes.IndexByte(rest, pairs[0][0]); at >= 0; at = bytes.IndexByte(rest, pairs[0][0]) {
+			done, rest = append(done, rest[:at+1]...), rest[at+1:]
+			for i := 0; i < len(pairs); i += 2 {
+				if tail := pairs[i][1:]; len(rest) >= len(tail) && rest[0] == tail[0] && strings.EqualFold(string(rest[:len(tail)]), tail) {
+					done[len(done)-1], rest = pairs[i+1][0], rest[len(tail):]
+					break
+				}
+			}
 		}
+		text = append(done, rest...)
 	}
 	return text
 }
@@ -139,13 +148,14 @@ func numbersIn(text []byte) (inHex, inDecimal []byte) {
 			}
 			inDecimal = append(inDecimal, value)
 		}
-		if all&hexDigit == 0 {
-			mark := bytes.IndexAny(word[:min(len(word), 2)], "xX")
-			if mark < 0 {
-				return
-			}
-			word = word[mark+1:]
-		} else if len(word) == 1 {
+		switch {
+		case len(word) == 1:
+			return
+		case word[0] == 'x':
+			word = word[1:]
+		case word[0] == '0' && word[1]|0x20 == 'x':
+			word = word[2:]
+		case all&hexDigit == 0:
 			return
 		}
 		if len(word)%2 == 1 {

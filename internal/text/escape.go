@@ -64,6 +64,11 @@ func Count(n int, noun string) string {
 	return fmt.Sprintf("%d %ss", n, noun)
 }
 
+var globSpecials = strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`, "]", `\]`, "{", `\{`, "}", `\}`)
+
+// GlobWord is ShellWord for a glob that matches just this path.
+func GlobWord(path string) string { return ShellWord(globSpecials.Replace(path)) }
+
 // ShellWord quotes s, where that is needed, for a command that a hint suggests.
 func ShellWord(s string) string {
 	plain := func(r rune) bool {

@@ -81,5 +81,5 @@ func rows() []row {
 		mounted("mount-zip, 10 GiB", alone(sized(stored, 10*gib)), cat, "mount-zip"), mounted("mount-zip, 1 GiB", alone(sized(stored, gib)), cat, "mount-zip"))
 	huge("deflated", func(size int64) func() string { return sized(fastest, size) })
 	huge("deflated in a deflated wrapper", func(size int64) func() string { return inWrapper(sized(fastest, size), fastest) })
-	return all
+	return append(all, signRows()...)
 }

@@ -139,9 +139,11 @@ func (p *packer) checkKeys(files []string) error {
 	for _, f := range files {
 		switch found := p.surveys[f].keys; {
 		case found.Own:
-			own, flags = append(own, p.pathOf(f)), append(flags, "--exclude "+text.ShellWord(globFor(p.Files.Top+f)))
+			own, flags = append(own, p.pathOf(f)), append(flags, "--exclude "+text.GlobWord(p.Files.Top+f))
 		case found.Other && !p.encrypted[f]:
 			p.Notice(fmt.Sprintf("%s holds a private key, which whoever gets the package will have; --exclude or --encrypt keeps it from them", f))
+		case p.isPassphrase(f) && !p.encrypted[f]:
+			p.Notice(fmt.Sprintf("%s is the signing key's passphrase, which whoever gets the package will have; --exclude keeps it from them", f))
 		case found.Partial:
 			p.Notice(fmt.Sprintf("%s unpacks to more than was searched for private keys", f))
 		}
@@ -152,9 +154,14 @@ func (p *packer) checkKeys(files []string) error {
 	return fault.Failed.Errorf("take it out of the folder, or add "+strings.Join(flags, " "), "the signing key is in %s, and must never be in a package", strings.Join(own, ", "))
 }
 
-var globSpecials = strings.NewReplacer("*", `\*`, "?", `\?`, "[", `\[`, "]", `\]`, "{", `\{`, "}", `\}`)
-
-func globFor(name string) string { return globSpecials.Replace(name) }
+func (p *packer) isPassphrase(f string) bool {
+	if p.Signer == nil || len(p.Signer.Passphrase) == 0 {
+		return false
+	}
+	return slices.ContainsFunc([]string{"", "\n", "\r\n"}, func(end string) bool {
+		return bytes.Equal(pki.Sum(crypto.SHA256, slices.Concat(p.Signer.Passphrase, []byte(end))), p.surveys[f].sums[crypto.SHA256])
+	})
+}
 
 // checkImages holds each image to its descriptor. Once a manifest lists it, verifiers go by that digest alone.
 func (p *packer) checkImages() error {

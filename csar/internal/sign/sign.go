@@ -109,11 +109,7 @@ func (j Job) signFile(ctx context.Context, file source.File, out *output.File) e
 func (j Job) signPinned(ctx context.Context, file source.File, readErr func() error, out *output.File) error {
 	whole := claim.Section(file, 0, file.Size())
 	zip, wrapper := archive.NewZipWriter(out), &Wrapper{Package: whole}
-	take := func(watch io.Writer) ([]byte, error) {
-		digest := sha256.New()
-		err := copyAll(io.MultiWriter(digest, watch), whole)
-		return digest.Sum(nil), err
-	}
+	take := func(watch io.Writer) ([]byte, error) { return copyAndHash(watch, whole) }
 	if !j.SignatureOnly {
 		cache := &archive.Cache{Size: file.Size()}
 		defer cache.Spool.Close()

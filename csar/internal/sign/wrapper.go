@@ -3,7 +3,6 @@ package sign
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"fmt"
 	"io"
 	"maps"
@@ -66,22 +65,12 @@ func rewrapping(files *model.Listing, inner string, signatures []string) (*Wrapp
 }
 
 // Begin writes the package, stored so that it can be read in place, and returns the SHA-256 of what it wrote.
-func (w *Wrapper) Begin(zip *archive.ZipWriter, watch io.Writer) ([]byte, error) {
-	digest := sha256.New()
-	err := zip.Add(archive.Item{Name: w.Name, ModTime: w.ModTime, Size: w.Package.Size(), Write: func(out io.Writer) error {
-		return copyAll(out, w.Package)
-	}}, io.MultiWriter(digest, watch))
-	return digest.Sum(nil), err
-}
-
-func copyAll(out io.Writer, src claim.Source) error {
-	r, err := src.Open()
-	if err != nil {
+func (w *Wrapper) Begin(zip *archive.ZipWriter, watch io.Writer) (digest []byte, err error) {
+	err = zip.Add(archive.Item{Name: w.Name, ModTime: w.ModTime, Size: w.Package.Size(), Write: func(out io.Writer) (err error) {
+		digest, err = copyAndHash(out, w.Package)
 		return err
-	}
-	defer r.Close()
-	_, err = io.CopyBuffer(struct{ io.Writer }{out}, struct{ io.Reader }{r}, make([]byte, 256<<10))
-	return err
+	}}, watch)
+	return digest, err
 }
 
 // Finish signs that digest, and writes the rest. The standards allow one signature
