@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/csarfs/csarfs/integrity"
 	kit "github.com/csarfs/csarfs/internal/testkit"
@@ -149,4 +150,17 @@ func TestSignTakesAnyNameAndLosesNoFile(t *testing.T) {
 	kit.Equal(t, "it is cancelled", errors.Is(Sign(ctx, name, name+".zip", options), context.Canceled), true)
 	_, err := os.Stat(name + ".zip")
 	kit.Equal(t, "nothing was written", errors.Is(err, fs.ErrNotExist), true)
+}
+
+// These were written by released versions of pack and sign. Their certificates end in 2126.
+func TestSignaturesOfEarlierReleases(t *testing.T) {
+	t.Parallel()
+	released := func(name string) string { return kit.Root("testdata/released", name) }
+	roots, both := []string{released("cosigned.pem")}, []string{"Sample Vendor", "Sample Operator"}
+	for name, policy := range map[string]integrity.Policy{
+		"timestamped.zip": {}, "cosigned.zip": {Signers: both}, "countersigned.zip": {Signers: both}, "detached.csar": {Signers: both, Detached: released("detached.cms")},
+	} {
+		policy.Trust, policy.TSATrust, policy.At = roots, roots, time.Date(2200, 1, 1, 0, 0, 0, 0, time.UTC)
+		wantTrusted(t, open(t, released(name), Options{Policy: policy}), kit.Files{kit.Script: kit.Read(t, released("install.sh"))})
+	}
 }
