@@ -39,7 +39,7 @@ func LoadKey(keyFile, certFile string, passphrase func() ([]byte, error)) (*Key,
 			return nil, fault.Usage.Errorf("--cert takes the key's certificate, as PEM or DER", "--cert %s: %w", certFile, err)
 		}
 		// The key's file may still have the intermediates.
-		chain = append(given, slices.DeleteFunc(chain, func(cert *x509.Certificate) bool { return isOwn(cert) || slices.ContainsFunc(given, cert.Equal) })...)
+		chain = slices.Concat(given, slices.DeleteFunc(chain, func(cert *x509.Certificate) bool { return isOwn(cert) || slices.ContainsFunc(given, cert.Equal) }))
 	}
 	switch own := slices.IndexFunc(chain, isOwn); {
 	case own >= 0:

@@ -79,7 +79,7 @@ func unescape(text []byte) []byte {
 				}
 			}
 		}
-		text = append(done, rest...)
+		text = text[:len(done)+copy(text[len(done):], rest)]
 	}
 	return text
 }

@@ -23,21 +23,21 @@ type need struct {
 }
 
 func (p *packer) needs() (all []need) {
-	add := func(what string, readable bool, fields ...manifest.Field) {
+	add := func(what string, fields ...manifest.Field) {
 		for _, field := range fields {
 			if field.Value != "" {
-				all = append(all, need{what, append([]string{p.Files.Place(field)}, field.Readings()...), readable})
+				all = append(all, need{what, append([]string{p.Files.Place(field)}, field.Readings()...), true})
 			}
 		}
 	}
 	named := func(name string) manifest.Field { return manifest.Field{Value: name} }
-	add("TOSCA.meta", true, named(cmp.Or(p.Meta.Path, names.Meta)))
-	add("the manifest", true, named(cmp.Or(p.Manifest.Path, p.manifestPath)))
-	add("the entry file", true, p.Meta.Header.Get(model.KeyEntry), named(p.Entry))
-	add("a descriptor", true, p.OtherDefinitions()...)
-	add("the YANG descriptor", true, p.EntryDescriptor().Metadata.Get("yang_definitions"))
-	add("the snapshot record", true, p.Manifest.Metadata.Get("Vnfsr"))
-	add("the snapshot's VNFD", true, p.Manifest.Metadata.Get("Vnfd"))
+	add("TOSCA.meta", named(cmp.Or(p.Meta.Path, names.Meta)))
+	add("the manifest", named(cmp.Or(p.Manifest.Path, p.manifestPath)))
+	add("the entry file", p.Meta.Header.Get(model.KeyEntry), named(p.Entry))
+	add("a descriptor", p.OtherDefinitions()...)
+	add("the YANG descriptor", p.EntryDescriptor().Metadata.Get("yang_definitions"))
+	add("the snapshot record", p.Manifest.Metadata.Get("Vnfsr"))
+	add("the snapshot's VNFD", p.Manifest.Metadata.Get("Vnfd"))
 	for _, key := range []struct{ name, what string }{
 		{model.KeyChangeLog, "the change log"}, {model.KeyLicenses, "the licence terms"}, {model.KeyTests, "the tests"}, {model.KeyCertificate, "the certificate"},
 	} {
@@ -47,20 +47,20 @@ func (p *packer) needs() (all []need) {
 			fields = manifest.Fields{named(p.Conventional(key.name))}
 		}
 		if key.name != model.KeyCertificate || !p.suppliesCertificate() {
-			add(key.what, true, fields...)
+			add(key.what, fields...)
 		}
 	}
 	for i, entry := range p.Manifest.Entries {
 		if p.keepsSignatureOf(p.Manifest.Cited[i]) && names.IsURI(entry.Source.Value) {
-			add("the signature of "+entry.Source.Value, true, entry.Fields.Get("Signature"))
+			add("the signature of "+entry.Source.Value, entry.Fields.Get("Signature"))
 		}
 		if p.keepsSignatureOf(p.Manifest.Cited[i]) && p.Files.Find(entry.Fields.Get("Signature")) != "" {
-			add("the certificate for "+entry.Source.Value, true, entry.Fields.Get("Certificate"))
+			add("the certificate for "+entry.Source.Value, entry.Fields.Get("Certificate"))
 		}
 	}
 	for _, pair := range p.Pairs {
 		if pair.Signature != "" && p.keepsSignatureOf(pair.Artifact) && slices.Contains(p.signersIn(pair.Signature, model.NewCertificates()), "") {
-			add("the certificate for "+pair.Artifact, true, named(cmp.Or(pair.Certificate, pair.Artifact+names.CertificateSuffix)))
+			add("the certificate for "+pair.Artifact, named(cmp.Or(pair.Certificate, pair.Artifact+names.CertificateSuffix)))
 		}
 	}
 	return append(all, p.needsOfDescriptors()...)
