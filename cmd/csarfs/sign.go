@@ -61,6 +61,7 @@ func (s *signer) run(name string) error {
 	// Here the key signs. It must not be tried on encrypted artifacts, which are checked as they are stored.
 	key := s.Key
 	s.Key = nil
+	limitGarbage(15) // a deflated wrapper is inflated twice at once, with checkpoints for each
 	var printErr error
 	err := s.untilStopped(func(ctx context.Context) error {
 		return csar.Sign(ctx, name, s.out, csar.SignOptions{
