@@ -6,6 +6,7 @@ import (
 
 	"github.com/csarfs/csarfs/csar/internal/sign"
 	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/source"
 )
 
@@ -21,9 +22,9 @@ type SignOptions struct {
 	// TSA and TSATimeout are as in PackOptions.
 	TSA        string
 	TSATimeout time.Duration
-	// OpenTar, if set, takes the place of Open when a tarball gets a signature alone.
-	// It may open another format, such as OCM, and must do so under the policy that it is given.
-	OpenTar func(name string, policy integrity.Policy) (*integrity.Package, error)
+	// Format is for this module's command, which also gives OCM archives a signature alone.
+	// It takes an internal type, and is no part of the stable interface.
+	Format func(*input.Input) (*integrity.Package, error)
 	// Checked, if set, is given the verdict, whether or not the package is then signed.
 	Checked func(integrity.Report, integrity.Info)
 	// Notice, if set, is given warnings.
@@ -33,24 +34,23 @@ type SignOptions struct {
 // Sign checks the package in the file name and, if its report is OK, writes to out
 // an option 2 wrapper around the very bytes that were checked. A wrapper gains a
 // signer, and keeps those it has. The file out appears whole or not at all.
-func Sign(ctx context.Context, name, out string, o SignOptions) error {
+func Sign(ctx context.Context, name, out string, o SignOptions) (err error) {
 	policy := &o.Check.Policy
 	if policy.Require == "" && len(policy.Trust) == 0 && policy.Digest == "" {
 		policy.Require = integrity.RequireNone
 	}
-	builder, err := integrity.NewBuilder(*policy)
-	if err != nil {
-		return err
+	// An index would stand in for reading some of what is signed.
+	policy.Index, policy.TrustIndex = "", ""
+	if o.Format == nil {
+		o.Format = o.Check.format
 	}
 	job := sign.Job{
 		Name: name, Out: out, SignatureOnly: o.SignatureOnly, Detached: policy.Detached,
 		Progress: orSilent(o.Check.Progress), Notice: orUnheard(o.Notice), Checked: o.Checked,
-		Open: func(file source.File) (*integrity.Package, error) { return openSource(builder, name, file, o.Check) },
-		OpenTar: func() (*integrity.Package, error) {
-			if policy.Evidence = true; o.OpenTar != nil {
-				return o.OpenTar(name, *policy)
-			}
-			return Open(name, o.Check)
+		Open: func(file source.File) (*integrity.Package, error) {
+			options := o.Check.input()
+			options.File = file
+			return input.Open(name, options, o.Format)
 		},
 	}
 	if job.Checked == nil {

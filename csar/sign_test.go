@@ -71,10 +71,9 @@ func TestSignSignsTheBytesThatItChecked(t *testing.T) {
 			for _, atEnd := range []bool{false, true} {
 				name := kit.Write(t, "p.csar", original)
 				change := func() { kit.Check(t, os.WriteFile(name, []byte(kit.FlipKeepingCRC(original, 1<<20)), 0o644)) }
-				label := map[bool]string{false: "signing", true: "verifying"}[form == "tar"]
-				out, err := trySign(t, name, SignOptions{Key: keyOf(t, us), SignatureOnly: alone, Check: Options{Progress: when(label, atEnd, change)}})
+				out, err := trySign(t, name, SignOptions{Key: keyOf(t, us), SignatureOnly: alone, Check: Options{Progress: when("signing", atEnd, change)}})
 				if !atEnd {
-					kit.Fails(t, err, map[bool]string{false: "changed while", true: "did not pass"}[form == "tar"])
+					kit.Fails(t, err, "changed while")
 					continue
 				}
 				kit.Check(t, err)
@@ -141,7 +140,7 @@ func TestSignTakesAnyNameAndLosesNoFile(t *testing.T) {
 	kit.Check(t, Sign(t.Context(), wrapper, wrapper, SignOptions{Key: keyOf(t, root)}))
 	kit.Equal(t, "the package", kit.Unzip(t, kit.Read(t, wrapper))["p.csar"], kit.Read(t, name))
 
-	for want, name := range map[string]string{"is a folder": kit.VNF().Folder(t), "is a tarball": kit.Write(t, "p.tgz", kit.Gzip(kit.VNF().Tar())), "not a zip": kit.Write(t, "p", "junk")} {
+	for want, name := range map[string]string{"is a folder": kit.VNF().Folder(t), "is a tarball": kit.Write(t, "p.tgz", kit.Gzip(kit.VNF().Tar())), "not a local file": "http://127.0.0.1:1/p.csar", "not a zip": kit.Write(t, "p", "junk")} {
 		_, err := trySign(t, name, options)
 		kit.Fails(t, err, want)
 	}

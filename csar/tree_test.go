@@ -63,10 +63,13 @@ func TestWhereAManifestIsServed(t *testing.T) {
 	inMeta := seal(vnf.With(kit.Meta, vnf[kit.Meta]+"\nName: x.mf\nHash: "+kit.SHA256("x")+"\n"))
 	bare := vnf.Digested().Listing("x.mf").Signed(t, signer)
 	paired := vnf.Without(kit.Meta).With("x.mf.sig.cms", signer.Sign(t, "x")).Digested().Listing("x.mf").Signed(t, signer).With(kit.Meta, vnf[kit.Meta])
+	declared := vnf.Replace(kit.Meta, "main.mf", "d/m").Digested().Listing("d/m").Signed(t, signer).Moved(kit.Manifest, "d/m")
+	selfListed := kit.Files{"main.yaml": "", "x.mf": ""}.Digested().Listing("x.mf").Signed(t, signer)
 	options := under(root)
 	options.Policy.Allow = []string{kit.Meta}
 	runTreeCases(t, options, []treeCase{
 		{"renamed at the root", moved(unlisted(vnf), "x.mf"), "x.mf", "true trusted+"},
+		{"away from where a signed TOSCA.meta puts it", seal(vnf).Moved(kit.Manifest, "x.mf"), "x.mf," + kit.Manifest, "true trusted+ missing"},
 		{"on a listed file", moved(unlisted(vnf), kit.Script), kit.Script + "," + kit.Entry, "false failed trusted+"},
 		{"in a folder", moved(unlisted(vnf), "conf.d/x.mf"), "conf.d/x.mf", "false unchecked"},
 		{"under another extension", moved(unlisted(vnf), "x.sh"), "x.sh", "false unchecked"},
@@ -74,6 +77,8 @@ func TestWhereAManifestIsServed(t *testing.T) {
 		{"listing itself, by a signed TOSCA.meta", seal(itself), kit.Manifest, "true trusted+"},
 		{"listing itself, by an unsigned one", unlisted(itself), kit.Manifest, "false failed"},
 		{"on a file whose digest went with TOSCA.meta", moved(inMeta.With(kit.Meta, vnf[kit.Meta]), "x.mf"), "x.mf", "false unchecked"},
+		{"another signed file where it was", selfListed.Moved("x.mf", kit.Manifest).With("x.mf", "x", "x.mf.sig.cms", signer.Sign(t, "x")), "x.mf", "false intact"},
+		{"the same, by a signed TOSCA.meta", declared.Moved("d/m", "z.mf").With("d/m", "x", "d/m.sig.cms", signer.Sign(t, "x")), "d/m", "false intact"},
 		{"on a file with no digest", bare.Moved(kit.Manifest, "x.mf"), "x.mf", "false unchecked"},
 		{"on a file that has a signature", moved(paired.Without("x.mf.sig.cms"), "x.mf"), "x.mf", "false unchecked"},
 	})
@@ -84,6 +89,19 @@ func TestASignedTextThatListsNothing(t *testing.T) {
 	for _, text := range []string{"echo hello\n", "Source: https://example.com/x\n", "Source: Files/\n"} {
 		p := open(t, kit.Files{"manifest.mf": text}.Signed(t, signer).Save(t), under(root))
 		kit.Fails(t, p.Admitted(), "lists no file")
+	}
+}
+
+func TestWhatWasSignedAsSomethingElse(t *testing.T) {
+	root, signer := kit.NewPKI(t)
+	listing := kit.Block("tool", "x")
+	for text, want := range map[string]string{
+		"Source: tool\nSection: net\n":                                "no digest, signature or ETSI metadata",
+		"CSAR-Version: 1.1\nEntry-Definitions: main.yaml\n" + listing: "is a TOSCA.meta",
+		kit.Files{"main.mf": listing}.ZipAs(zip.Store) + "\n":         "is not text",
+	} {
+		p := open(t, kit.Files{"manifest.mf": text, "tool": "x", "tool.sig.cms": signer.Sign(t, "x")}.Signed(t, signer).Save(t), under(root))
+		kit.Fails(t, p.Admitted(), want)
 	}
 }
 
@@ -254,7 +272,12 @@ func TestWhatUnzipWouldAlsoGive(t *testing.T) {
 
 func TestDecryptedNamesAreSigned(t *testing.T) {
 	root, signer := kit.NewPKI(t)
-	sealed := kit.VNF().With("s.enc.cms", signer.Encrypt(t, "hush")).Digested().Signed(t, signer)
+	envelope := kit.VNF().With("s.enc.cms", signer.Encrypt(t, "hush"))
+	sealed := envelope.Digested().Signed(t, signer)
+	tied := func(content string) kit.Files {
+		return envelope.With("s.sig.cms", signer.Sign(t, content)).Digested().Listing("s").Signed(t, signer)
+	}
+	inMeta := envelope.With(kit.Meta, envelope[kit.Meta]+"\nName: s\nHash: "+kit.SHA256("x")+"\n").Digested().Signed(t, signer)
 	options := under(root)
 	options.Key = keyOf(t, signer)
 	runTreeCases(t, options, []treeCase{
@@ -262,7 +285,13 @@ func TestDecryptedNamesAreSigned(t *testing.T) {
 		{"files below it", sealed.With("s/x", ""), "s,s/x", "false trusted+ failed-"},
 		{"a file in its place", sealed.With("s", "x"), "s", "false trusted+"},
 		{"its envelope removed", sealed.Without("s.enc.cms"), "s", "false failed"},
+		{"another signed file in its place", envelope.Digested().Listing("s").Signed(t, signer).With("s", "x", "s.sig.cms", signer.Sign(t, "x")), "s", "false intact"},
+		{"signed as plain text too", tied("hush"), "s", "true trusted+"},
+		{"in the place of a tied file", tied("x").Without("s.sig.cms"), "s", "false intact"},
+		{"in the place of one that TOSCA.meta lists", inMeta.With(kit.Meta, envelope[kit.Meta]), "s", "false intact"},
 	})
+	inSet := envelope.With(kit.Manifest, envelope[kit.Manifest]+"non_mano_artifact_sets:\n  a:\n    Source: s\n").Digested().Signed(t, signer)
+	kit.Equal(t, "a link that an added file gives", open(t, inSet.With("s", "").Save(t), options).Info().Links["non-mano/a/s"], "")
 }
 
 func TestUnsignedTextGivesNoFieldOrLink(t *testing.T) {
@@ -281,6 +310,7 @@ func TestUnsignedTextGivesNoFieldOrLink(t *testing.T) {
 		"one YAML file left":           {unsigned.Without("third.yaml").Moved(kit.Manifest, "other.mf"), "changelog:ChangeLog.txt manifest:other.mf"},
 		"names where links would lead": {unsigned.With(kit.Meta, pointing, "extra", "", "Tests/t", ""), "changelog:ChangeLog.txt manifest:main.mf"},
 		"TOSCA.meta removed":           {signedMeta.Without(kit.Meta, "third.yaml").With("Tests/t", ""), "manifest:main.mf"},
+		"the manifest renamed":         {signedMeta.Moved(kit.Manifest, "z.mf"), "changelog:Files/ChangeLog.txt entry:Definitions/main.yaml licenses:Files/Licenses"},
 		"a second TOSCA.meta":          {lower.With(kit.Meta, pointing), "changelog:Files/ChangeLog.txt licenses:Files/Licenses manifest:main.mf"},
 	} {
 		info := open(t, c.files.Save(t), under(root)).Info()
@@ -291,6 +321,9 @@ func TestUnsignedTextGivesNoFieldOrLink(t *testing.T) {
 	added := namesakes.Digested().Signed(t, signer).With("b/x", "", kit.Meta, "Other-Definitions: d/nsd.yaml\n")
 	steered := open(t, added.Save(t), under(root)).Info()
 	kit.Equal(t, "a namesake, and a pointer", steered.Kind+fmt.Sprint(steered.Links), "toscamap[entry:main.yaml manifest:main.mf non-mano/s/x:a/x]")
+
+	listed := namesakes.Without("d/nsd.yaml").With("main.yaml", checksums(kit.Files{"b/x": "b"})).Digested().Signed(t, signer).With("b/x", "b")
+	kit.Equal(t, "a namesake's descriptor broken", fmt.Sprint(open(t, listed.With("main.yaml", "").Save(t), under(root)).Info().Links), "map[entry:main.yaml manifest:main.mf]")
 
 	options := under(root)
 	options.Policy.Allow = []string{"ChangeLog.txt"}
@@ -315,12 +348,14 @@ func TestStrict(t *testing.T) {
 		"no file may be missing: " + kit.Script: sealed.Without(kit.Script),
 		"no file may be untied: a":              vnf.Digested().Listing("a").Signed(t, signer).With("a", "a", "a.sig.cms", signer.Sign(t, "a")),
 		"nothing may be added: README":          kit.Wrap(t, vnf.Zip(), signer).With("README", ""),
+		"no file may be missing: main.mf":       sealed.Moved(kit.Manifest, "skip.mf"),
 		"no file may be added: main.cert":       sealed.With("main.cert", "reboot"),
 	} {
 		kit.Fails(t, open(t, files.Save(t), options).Admitted(), want)
 	}
 	kit.Fails(t, open(t, sealed.With("x", "").Save(t), Options{Policy: integrity.Policy{Require: integrity.RequireNone, Strict: true}}).Admitted(), "added: x")
 
+	sealed = vnf.Replace(kit.Meta, "ETSI-Entry-Manifest: main.mf\n", "").Digested().Signed(t, signer)
 	p := open(t, sealed.With("Tests/", "", "skip/", "", "main.cert", kit.Read(t, signer.Cert)).Moved(kit.Manifest, "skip.mf").Save(t), options)
 	kit.Check(t, p.Admitted())
 	kit.Equal(t, "names", fmt.Sprint(kit.Look(p).Names()), fmt.Sprint(append(sealed.Without(kit.Manifest).Names(),

@@ -70,21 +70,24 @@ type fileSystem struct {
 
 	mounter, owner fuse.Owner
 	cacheBudget    int64
+	remote         bool // any read may wait for a server
 
 	growing sync.RWMutex // some folders are numbered when they are first entered
 	nodes   []*node      // by id, less one
 
-	snapshots snapshots
-	refusals  refusals
-	ahead     chan struct{} // a place for each goroutine that checks ahead
+	snapshots  snapshots
+	refusals   refusals
+	ahead      lookahead
+	spareCores chan struct{} // a place for each goroutine that works ahead
 }
 
 func newFileSystem(pkg *integrity.Package, options Options) *fileSystem {
 	f := &fileSystem{
-		RawFileSystem: fuse.NewDefaultRawFileSystem(), pkg: pkg, info: pkg.Info(), options: options,
+		RawFileSystem: fuse.NewDefaultRawFileSystem(), pkg: pkg, options: options,
 		mounter: fuse.Owner{Uid: uint32(os.Geteuid()), Gid: uint32(os.Getegid())}, cacheBudget: pageCacheBudget(),
-		refusals: refusals{log: options.Log}, ahead: make(chan struct{}, max(runtime.NumCPU()-1, 1)),
+		refusals: refusals{log: options.Log}, spareCores: make(chan struct{}, max(runtime.NumCPU()-1, 1)),
 	}
+	f.remote = pkg.Remote()
 	f.owner = fuse.Owner{Uid: *cmp.Or(options.UID, &f.mounter.Uid), Gid: *cmp.Or(options.GID, &f.mounter.Gid)}
 	if options.Expand {
 		f.view = expand.New(pkg)
@@ -110,9 +113,17 @@ func (f *fileSystem) number(top *node) {
 }
 
 func (f *fileSystem) request(cancel <-chan struct{}, header *fuse.InHeader) request {
+	return request{f, f.nodeAt(header.NodeId), header.Caller, cancel}
+}
+
+// nodeAt returns nil past the last id.
+func (f *fileSystem) nodeAt(id uint64) *node {
 	f.growing.RLock()
 	defer f.growing.RUnlock()
-	return request{f, f.nodes[header.NodeId-1], header.Caller, cancel}
+	if id > uint64(len(f.nodes)) {
+		return nil
+	}
+	return f.nodes[id-1]
 }
 
 func (f *fileSystem) String() string           { return fsName }
@@ -164,7 +175,7 @@ func (f *fileSystem) Open(cancel <-chan struct{}, in *fuse.OpenIn, out *fuse.Ope
 		return fuse.EACCES
 	}
 	out.OpenFlags = fuse.FOPEN_NOFLUSH
-	return content.open(r, out)
+	return r.open(content, out)
 }
 
 // Read fills the whole request, up to the end of the file, or fails: the kernel
@@ -175,7 +186,7 @@ func (f *fileSystem) Read(cancel <-chan struct{}, in *fuse.ReadIn, buffer []byte
 	if !ok || in.Offset > math.MaxInt64 {
 		return nil, fuse.EINVAL
 	}
-	n, status := content.read(r, in.Fh, buffer[:in.Size], int64(in.Offset))
+	n, status := r.read(content, in.Fh, buffer[:in.Size], int64(in.Offset))
 	if !status.Ok() {
 		return nil, status
 	}

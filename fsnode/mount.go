@@ -49,6 +49,8 @@ type Options struct {
 	Log func(line string)
 	// Opened, if set, gets the path of a package's file each time that it is opened.
 	Opened func(path string)
+	// Checked, if set, is called when the check of a large file has ended.
+	Checked func()
 	// ReadFailed, if set, is called before the kernel is told that a read of an open file failed.
 	ReadFailed func()
 }
@@ -161,6 +163,9 @@ func (s *Server) Done() <-chan struct{} { return s.done }
 
 // Refusals returns how many opens and reads have been refused.
 func (s *Server) Refusals() int { return s.fs.refusals.count() }
+
+// Outage returns the last refusal if every one was a server's failure, which says nothing about the package. Otherwise it returns nil.
+func (s *Server) Outage() error { return s.fs.refusals.onlyOutage() }
 
 // Unmount takes the mount out of the tree, busy or not. Files that are open in
 // it can be read until the package is closed or the process ends.

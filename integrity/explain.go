@@ -6,7 +6,6 @@ import (
 	"io"
 	"strings"
 
-	"github.com/csarfs/csarfs/internal/chunk"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/text"
@@ -26,7 +25,7 @@ func hintAllow(path string) string {
 }
 
 // mismatch also says if other line ends would have matched.
-func mismatch(content *chunk.Reader, d claim.Digest) error {
+func mismatch(content checkedReader, d claim.Digest) error {
 	const largestText = 4 << 20
 	hash, _, _ := d.Decode()
 	why := fmt.Sprintf("its %s digest is not the one in %.200s", claim.HashName(hash), d.In.Path)
@@ -50,7 +49,9 @@ func (f *File) shortfall(v *verdict) string {
 		return "it has a signature and no digest, so another signed file could be swapped for it"
 	case v.state == Trusted:
 		return ""
-	case c.From != nil:
+	case c.NeedsTie:
+		return "the manifest lists a signature for this name, and nothing shows that it is over these bytes"
+	case c.From != nil && f.void == "":
 		return fmt.Sprintf("it comes from %s, which is %s", c.From.Path, v.state)
 	case v.state == Intact && f.pkg.policy.Require != RequireTrusted:
 		return ""

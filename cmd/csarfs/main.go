@@ -60,11 +60,11 @@ func report(err error) int {
 func execute(root *cobra.Command) error {
 	started := false
 	root.SilenceErrors, root.SilenceUsage = true, true
-	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), ".FlagUsages ", ".FlagUsagesWrapped 80 "))
+	groupFlagsInHelp(root)
 	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }
 	command, err := root.ExecuteC()
 	if err != nil && !started && fault.Hint(err) == "" {
-		return fault.Usage.Errorf("see "+command.CommandPath()+" --help", "%s", strings.Join(strings.Fields(err.Error()), " "))
+		return fault.Usage.Errorf("see "+command.CommandPath()+" --help", "%s", strings.Join(strings.Fields(withoutSecrets(err)), " "))
 	}
 	return err
 }
@@ -88,7 +88,7 @@ package, or over a limit; 4 could not mount.`,
 			return cmp.Or(command.Help(), error(exitStatus(fault.Usage)))
 		},
 	}
-	root.AddCommand(newMountCommand(), newUnmountCommand(), newRunCommand(), newVerifyCommand(),
+	root.AddCommand(newMountCommand(), newUnmountCommand(), newRunCommand(), newVerifyCommand(), newIndexCommand(),
 		newInfoCommand(), newLintCommand(), newPackCommand(), newSignCommand(), newManCommand())
 	if len(os.Args) > 1 && strings.HasPrefix(os.Args[1], cobra.ShellCompRequestCmd) {
 		levels := cobra.FixedCompletions([]string{"trusted", "digest", "none"}, cobra.ShellCompDirectiveNoFileComp)

@@ -61,16 +61,13 @@ func (s *signer) run(name string) error {
 	// Here the key signs. It must not be tried on encrypted artifacts, which are checked as they are stored.
 	key := s.Key
 	s.Key = nil
+	s.Fetch, s.Header, s.FetchLimit, s.FetchTimeout = s.fetch.Hosts, s.fetch.Header, s.fetch.Limit, s.fetch.Timeout
 	limitGarbage(15) // a deflated wrapper is inflated twice at once, with checkpoints for each
 	var printErr error
 	err := s.untilStopped(func(ctx context.Context) error {
 		return csar.Sign(ctx, name, s.out, csar.SignOptions{
-			Check: s.Options, Key: key, SignatureOnly: s.signatureOnly, TSA: s.tsa, TSATimeout: s.tsaTimeout, Notice: warn,
+			Check: s.Options, Key: key, SignatureOnly: s.signatureOnly, TSA: s.tsa, TSATimeout: s.tsaTimeout, Notice: warn, Format: s.format,
 			Checked: func(report integrity.Report, info integrity.Info) { printErr = s.show(report, info) },
-			OpenTar: func(name string, policy integrity.Policy) (*integrity.Package, error) {
-				s.Policy = policy
-				return s.open(name)
-			},
 		})
 	})
 	switch {
@@ -84,7 +81,6 @@ func (s *signer) run(name string) error {
 
 // show says what the signature is about to rest on, or why there will be none.
 func (s *signer) show(report integrity.Report, info integrity.Info) error {
-	report.Evidence = nil
 	if !s.quiet || !report.OK {
 		return write(render.Summary(report, info, styleOf(os.Stdout)))
 	}

@@ -9,6 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/index"
+	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/render"
 	"github.com/csarfs/csarfs/internal/text"
 )
@@ -32,6 +34,7 @@ func newVerifyCommand() *cobra.Command {
 		RunE: func(_ *cobra.Command, names []string) error { return v.run(names) },
 	}
 	v.addFlags(command.Flags())
+	v.addIndexFlags(command.Flags())
 	command.Flags().BoolVar(&v.json, "json", false, "print a report as JSON, one line for each package")
 	command.Flags().BoolVar(&v.Policy.Evidence, "evidence", false, "add the archive's SHA-256, the time and csarfs's version to the report")
 	command.Flags().BoolVarP(&v.verbose, "verbose", "v", false, "list every file")
@@ -41,6 +44,16 @@ func newVerifyCommand() *cobra.Command {
 
 func (v *verifier) run(names []string) error {
 	if err := v.prepare(); err != nil {
+		return err
+	}
+	// Every byte is to be read, so there is nothing to gain from believing the index.
+	if p := &v.Policy; p.TrustIndex != "" && p.Index == "" {
+		if err := index.CheckTrusted(p.TrustIndex); err != nil {
+			return err
+		}
+		p.Index, p.TrustIndex = p.TrustIndex, ""
+	}
+	if err := v.shareHeaders(names); err != nil {
 		return err
 	}
 	several := len(names) > 1
@@ -64,6 +77,7 @@ func (v *verifier) verify(name string, several bool) (ok bool, err error) {
 		return false, err
 	}
 	defer pkg.Close()
+	name = input.Shown(name)
 	info := pkg.Info()
 	add, end := v.Progress("verifying "+name, info.Size)
 	report, err := pkg.Verify(add)
@@ -113,7 +127,7 @@ func forEach(names []string, asJSON bool, judge func(name string) (ok bool, err 
 		}
 		if err != nil && asJSON && len(names) > 1 {
 			_, hint := fault.Explain(err)
-			status = max(status, fault.Kind(report(write(text.JSON(unreadable{1, name, false, "unreadable", err.Error(), hint})))))
+			status = max(status, fault.Kind(report(write(text.JSON(unreadable{1, input.Shown(name), false, "unreadable", err.Error(), hint})))))
 		}
 		if !ok {
 			status = max(status, fault.Failed)

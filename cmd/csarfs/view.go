@@ -17,6 +17,7 @@ import (
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/expand"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/render"
 	"github.com/csarfs/csarfs/internal/text"
 )
@@ -31,6 +32,7 @@ type viewer struct {
 
 func (v *viewer) addFlags(flags *pflag.FlagSet) {
 	v.opener.addFlags(flags)
+	v.addIndexFlags(flags)
 	flags.BoolVar(&v.view.Expand, "expand", false, "show what is in each archive NAME as NAME.contents, and its images as NAME.images")
 	flags.BoolVar(&v.view.Quarantine, "quarantine", false, "show refused files' raw bytes below .verify/quarantine")
 	flags.BoolVar(&v.view.HideReports, "hide-reports", false, "leave .verify and .meta out of the listing")
@@ -71,12 +73,15 @@ func (v *viewer) prepareView(name string, background bool) (func(dir string, out
 	if v.quiet {
 		v.warnOfTrust(pkg)
 	}
-	if v.view.Source, err = filepath.Abs(name); err != nil {
+	if input.Server(name) != "" {
+		v.view.Source = input.Shown(name)
+	} else if v.view.Source, err = filepath.Abs(name); err != nil {
 		return nil, err
 	}
 	if v.view.Log, err = v.logger(text.Escape(v.view.Source), background); err != nil {
 		return nil, err
 	}
+	v.view.Checked = v.adviseOnIndex()
 	return func(dir string, out *os.File) (*fsnode.Server, error) {
 		summary := ""
 		if !v.quiet {

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/csarfs/csarfs/internal/indexed"
+	"github.com/csarfs/csarfs/internal/source"
 	"github.com/csarfs/csarfs/internal/spool"
 )
 
@@ -19,10 +21,14 @@ const (
 // recent blocks, and decoders that stopped in the middle of a stream. One serves
 // a package and the archives nested in it. The zero value is ready.
 type Cache struct {
-	index index
+	checkpoints checkpointSet
 	// Size is the package's own, against which nested compression is limited.
-	Size      int64
+	Size int64
+	// Source is where the package is. If that is far, a zip's local headers are compared only as they are needed.
+	Source    source.Source
 	gunzipped int64
+	// Saved, if set, has or takes the checkpoints of tarballs.
+	Saved *indexed.Session
 	// Spool is to be closed once the archives are no longer read.
 	Spool spool.File
 

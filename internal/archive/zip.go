@@ -1,7 +1,6 @@
 package archive
 
 import (
-	"cmp"
 	"fmt"
 	"hash/crc32"
 	"io"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/source"
 )
 
 const (
@@ -91,17 +91,24 @@ func ListZip(r io.ReaderAt, size int64, cache *Cache) (members []RawMember, hidd
 
 // ReadZip lists a zip archive.
 func ReadZip(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
+	if source.IsFar(cache.Source) {
+		return readZipLazily(r, size, cache)
+	}
 	dir, entries, err := readEntries(r, size)
 	if err != nil {
 		return nil, err
 	}
+	return listEntries(r, dir, entries, func(e *entry) *Member { return e.member(r, cache) })
+}
+
+func listEntries(r io.ReaderAt, dir directory, entries []*entry, member func(*entry) *Member) (*Archive, error) {
 	a := newArchive(Zip, len(entries))
 	a.Hidden, a.Prefix = dir.hidden, dir.start
 	for _, e := range entries {
 		a.Prefix = min(a.Prefix, e.offset)
 		var m *Member
 		if !e.isFolder() {
-			m = e.member(r, cache)
+			m = member(e)
 		} else if e.size > 0 {
 			return nil, fileAndFolder(e.text)
 		}
@@ -110,6 +117,7 @@ func ReadZip(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 			return nil, err
 		}
 	}
+	a.Hidden = a.Hidden || passesForAnother(r, a.Prefix)
 	return a, checkSecondNames(a, entries)
 }
 
@@ -183,7 +191,6 @@ func decodeName(name string, flags uint16, extra []byte) string {
 
 // unicodeNames yields the second names that a header's extra fields give to name.
 func unicodeNames(extra []byte, name string) iter.Seq[string] {
-	const unicodePath = 0x7075
 	return func(yield func(string) bool) {
 		for id, field := range extraFields(extra) {
 			if id == unicodePath && len(field) > 5 && le.Uint32(field[1:]) == crc32.ChecksumIEEE([]byte(name)) && !yield(string(field[5:])) {
@@ -212,48 +219,3 @@ func modTime(date, clock uint16, extra []byte) time.Time {
 	return time.Date(1980+int(date>>9), time.Month(date>>5&15), int(date&31),
 		int(clock>>11), int(clock>>5&63), int(clock&31)*2, 0, time.Local)
 }
-
-// zipped adds the zip's size and CRC checks to a member's data.
-type zipped struct {
-	claim.Source
-	crc uint32
-}
-
-func (z *zipped) Open() (io.ReadCloser, error) {
-	r, err := z.Source.Open()
-	return &crcReader{ReadCloser: r, of: z.Source, left: z.Size(), want: z.crc}, err
-}
-
-type crcReader struct {
-	io.ReadCloser
-	of        claim.Source
-	left      int64
-	sum, want uint32
-}
-
-func (c *crcReader) Read(p []byte) (int, error) {
-	if c.left == 0 {
-		if err := claim.ExpectEnd(c.ReadCloser); err != nil {
-			return 0, err
-		}
-		if c.sum != c.want {
-			return 0, fault.Damagef("its zip CRC does not match")
-		}
-		if stream, ok := c.of.(interface{ checkTail(io.Reader) error }); ok {
-			return 0, cmp.Or(stream.checkTail(c.ReadCloser), io.EOF)
-		}
-		return 0, io.EOF
-	}
-	n, err := c.ReadCloser.Read(p[:min(int64(len(p)), c.left)])
-	c.sum = crc32.Update(c.sum, crc32.IEEETable, p[:n])
-	c.left -= int64(n)
-	switch {
-	case c.left == 0:
-		err = nil // the next read finds out how the stream ends
-	case err == io.EOF:
-		err = errShort
-	}
-	return n, err
-}
-
-var errShort = fault.Damagef("it is shorter than its declared size")

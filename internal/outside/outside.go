@@ -38,7 +38,7 @@ func Seal(builder *integrity.Builder, name string, src source.Source, progress c
 	w, policy := &Whole{ReaderAt: file, builder: builder}, builder.Policy()
 	switch asked := policy.Digest != "" || policy.Detached != ""; {
 	case asked && !isFile:
-		return nil, fault.Usage.Errorf("give the archive that they are for", "--digest and --detached are for a file, and this is a folder")
+		return nil, fault.Usage.Errorf("give the archive that they are for", "--digest and --detached are for a file, and this is a folder or a registry")
 	case !asked && (!isFile || !policy.Evidence):
 		return w, nil
 	}

@@ -15,7 +15,7 @@ func signRows() []row {
 			command := exec.Command(*binary, "sign", "--trust", certificate(), warm(pkg()), "-o", "signed.zip", "--key", "key.pem", "--cert", certificate())
 			defer os.Remove("signed.zip")
 			took := timed(func() { check(command.Run()) })
-			return result{took, command.ProcessState.SysUsage().(*syscall.Rusage).Maxrss << 10}
+			return result{time: took, peak: command.ProcessState.SysUsage().(*syscall.Rusage).Maxrss << 10}
 		}}
 	}
 	signed := func(work string, level int) row {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/csar/internal/names"
 	"github.com/csarfs/csarfs/csar/internal/signed"
 	"github.com/csarfs/csarfs/internal/claim"
 )
@@ -23,13 +24,14 @@ func (a *assembly) describe(c *claim.Contents, rest model.Reading, requireTruste
 		if err != nil {
 			return err
 		}
+		whole := a.view.Whole()
 		for _, link := range links {
-			if link.In == "" || a.proved(link.In) != nil {
+			if (link.In == "" || a.proved(link.In) != nil) && (whole || !link.Contested) {
 				c.Links = append(c.Links, a.link(link, a.proved(link.In)))
 			}
 		}
 	}
-	if a.manifest != nil {
+	if a.manifest != nil && !a.displaced {
 		c.Links = append(c.Links, claim.Link{Name: "manifest", Target: a.manifest.Path, From: a.manifest})
 	}
 	for _, field := range rest.Fields() {
@@ -70,7 +72,7 @@ func (a *assembly) describeRest(c *claim.Contents, rest model.Reading, requireTr
 		shown := a.link(link, a.origin(link.In, rest))
 		shown.Via = a.via(link.In, rest)
 		if a.view != nil && shown.Via == nil && (link.In == "" || a.proved(link.In) != nil) {
-			if a.view.Names.Has(link.Target) || requireTrusted && link.In == "" && a.view.Meta.Path != "" {
+			if a.view.Names.Has(link.Target) || a.view.Names.Has(link.Target+names.EncryptedSuffix) || requireTrusted && link.In == "" && a.view.Meta.Path != "" {
 				continue
 			}
 			shown.ToUnsigned = requireTrusted

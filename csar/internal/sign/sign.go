@@ -3,8 +3,6 @@ package sign
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/hex"
 	"fmt"
 	"io"
 	"os"
@@ -18,6 +16,7 @@ import (
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/output"
 	"github.com/csarfs/csarfs/internal/pinned"
 	"github.com/csarfs/csarfs/internal/pki"
@@ -36,12 +35,13 @@ type Job struct {
 	Checked       func(integrity.Report, integrity.Info)
 	// Open opens the package, and reads it only through file.
 	Open func(file source.File) (*integrity.Package, error)
-	// OpenTar opens it by name, with evidence, since a tar may be of another format than ETSI's.
-	OpenTar func() (*integrity.Package, error)
 }
 
 // Run is csar.Sign.
 func (j Job) Run(ctx context.Context) error {
+	if input.Server(j.Name) != "" {
+		return fault.Usage.Errorf("download it first; signing reads all of it", "%s is not a local file", input.Shown(j.Name))
+	}
 	if err := output.Check(j.Out); err != nil {
 		return err
 	}
@@ -57,38 +57,11 @@ func (j Job) Run(ctx context.Context) error {
 	case j.SignatureOnly && output.Same(j.Name, j.Out):
 		return errSameFile(j.Out)
 	}
-	return output.Write(ctx, j.Out, func(out *output.File) error {
-		if j.SignatureOnly && archive.IsTar(file) {
-			return j.signTar(ctx, out)
-		}
-		return j.signFile(ctx, file, out)
-	})
+	return output.Write(ctx, j.Out, func(out *output.File) error { return j.signFile(ctx, file, out) })
 }
 
 func errSameFile(name string) error {
 	return fault.Usage.Errorf("give -o another name", "%s is the package itself, which would be lost", name)
-}
-
-// signTar signs the digest that the check took of the very bytes it read.
-func (j Job) signTar(ctx context.Context, out *output.File) error {
-	pkg, err := j.OpenTar()
-	if err != nil {
-		return err
-	}
-	add, end := j.Progress("verifying "+j.Name, pkg.Info().Size)
-	report, info, err := verify(ctx, pkg, add)
-	end()
-	if err == nil {
-		err = j.judge(report, info)
-	}
-	if err != nil {
-		return err
-	}
-	if report.Evidence == nil || len(report.Evidence.SHA256) != 2*sha256.Size {
-		return fmt.Errorf("%s: its check took no digest of it", j.Name)
-	}
-	digest, _ := hex.DecodeString(report.Evidence.SHA256) // the report has just encoded it
-	return j.writeSignature(ctx, out, digest)
 }
 
 func (j Job) signFile(ctx context.Context, file source.File, out *output.File) error {
