@@ -37,10 +37,16 @@ type Options struct {
 // the listing and the bookkeeping files, and the whole of a wrapper or compressed tar. The
 // package may still not meet the policy: see its Admitted method.
 func Open(name string, options Options) (*integrity.Package, error) {
-	return input.Open(name, input.Options{Policy: options.Policy, Network: fetch.Options{
-		Hosts: options.Fetch, Header: options.Header, Limit: options.FetchLimit, Timeout: options.FetchTimeout, Progress: options.Progress,
-	}}, func(in *input.Input) (*integrity.Package, error) { return From(in, options) })
+	return input.Open(name, options.input(), options.format)
 }
+
+func (o Options) input() input.Options {
+	return input.Options{Policy: o.Policy, Network: fetch.Options{
+		Hosts: o.Fetch, Header: o.Header, Limit: o.FetchLimit, Timeout: o.FetchTimeout, Progress: o.Progress,
+	}}
+}
+
+func (o Options) format(in *input.Input) (*integrity.Package, error) { return From(in, o) }
 
 // From is Open for this module's command, which opens a package before it knows the format.
 // It takes an internal type, and is no part of the stable interface.

@@ -25,6 +25,8 @@ import (
 type Options struct {
 	Policy  integrity.Policy
 	Network fetch.Options
+	// File, if set, is read in the place of what the name stands for.
+	File source.File
 }
 
 // An Input is a package's bytes, held to whatever came beside them, and what a format needs to read them.
@@ -119,7 +121,7 @@ func use[T any](name string, options Options, work func(*Input) (T, error)) (res
 	in.Registries, in.Closers = registry.New(in.Client), &source.Closers{in.Client, &in.Cache.Spool}
 	// Formats take much that they cannot read for something that is not there. After an outage, none of that stands.
 	outage := in.Client.Watch()
-	if err = in.open(name); err == nil {
+	if err = in.open(name, options.File); err == nil {
 		result, err = work(in)
 	}
 	if !fault.IsOutage(err) {
@@ -132,8 +134,10 @@ func use[T any](name string, options Options, work func(*Input) (T, error)) (res
 	return result, in.Closers, nil
 }
 
-func (in *Input) open(name string) (err error) {
-	if in.Source, err = in.source(name); err != nil {
+func (in *Input) open(name string, file source.File) (err error) {
+	if file != nil {
+		in.Source = file
+	} else if in.Source, err = in.source(name); err != nil {
 		return err
 	}
 	in.Closers.Add(in.Source)

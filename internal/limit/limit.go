@@ -44,6 +44,7 @@ var (
 	Blob           = Limit{4 << 40, "4 TiB for a blob in a registry"}
 	IndexPart      = Limit{64 << 20, "64 MiB for one part of an index"}
 	GCM            = Limit{256 << 20, "256 MiB for an AES-GCM artifact"}
+	TimestampReply = Limit{1 << 20, "1 MiB for the reply of a timestamp server"}
 )
 
 // Inflated is the limit on what a package of this size may inflate to. One round
