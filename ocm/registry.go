@@ -11,7 +11,6 @@ import (
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/input"
-	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/source"
 	"github.com/csarfs/csarfs/internal/text"
 )
@@ -113,8 +112,6 @@ func (r *repository) seek(digest string, size int64, as kind) error {
 		r.absent[absence{digest, as}] = true
 	case err != nil:
 		return fmt.Errorf("%s: %w", r, err)
-	case found.Size() > limit.Blob.Max: // sizes are added up, and no sum may overflow
-		return fmt.Errorf("%s: %w", r, limit.Blob.Check(found.Size()))
 	default:
 		r.known[digest] = &archive.Member{Source: found, Name: digest}
 	}

@@ -130,6 +130,30 @@ func TestARegistryWithAPassword(t *testing.T) {
 	m.serves(kit.Files{"resources/large": kit.Noise(1 << 20), "resources/image.contents/etc/motd": "hello\n"})
 }
 
+func TestARegistryWithTLS(t *testing.T) {
+	t.Parallel()
+	signer := kit.NewRoot(t, "Test Root").Issue(t, "Test Signer", kit.RSA)
+	s, c := kit.ServeTLS(t, nil), kit.NewComponent("example.org/app", nil)
+	image, manifest := kit.Image("img", "a layer")
+	// The access is not signed, so it does not get to turn TLS off.
+	c.AddExternal("image", kit.Digest("ociArtifactDigest/v1", manifest), kit.Object{"type": "ociArtifact", "imageReference": "http://" + s.Host + "/img:1.0"})
+	c.Sign(t, signer)
+	s.Set(c.Published("ocm").And(image))
+	withEnvironment(t, nil, []string{"SSL_CERT_FILE=" + s.CA}, "verify", "--trust", signer.Cert, s.Host+"/ocm//example.org/app:1.0.0").exits(0, "OK, trusted", "files:   5 trusted\n")
+}
+
+// Nobody gets Docker's password by having a package name its host with plain HTTP.
+func TestNoPasswordWhereAPackageChoosesPlainHTTP(t *testing.T) {
+	t.Parallel()
+	s, plain, c := kit.ServeTLS(t, nil), kit.Serve(t, nil), kit.NewComponent("example.org/app", nil)
+	c.AddExternal("image", kit.Digest("ociArtifactDigest/v1", "a manifest"), kit.Object{"type": "ociArtifact", "imageReference": plain.URL + "/img:1.0"})
+	s.Set(c.Published("ocm"))
+	plain.Fail(kit.Status(http.StatusUnauthorized, "WWW-Authenticate", `Basic realm="x"`))
+	withEnvironment(t, dockerConfig(plain.Host, kit.User+":"+kit.Password), []string{"SSL_CERT_FILE=" + s.CA},
+		"verify", "--fetch", "127.0.0.1", s.Host+"/ocm//example.org/app:1.0.0").fails(3, "401", "no password is sent")
+	kit.Equal(t, "requests, none with a password", len(plain.Requests()), 1)
+}
+
 // Public registries give out tokens from one host, and blobs from another.
 func TestARegistryWithTokensAndStorage(t *testing.T) {
 	t.Parallel()

@@ -17,18 +17,18 @@ import (
 
 func TestAnIndexOfAPackageOnAServer(t *testing.T) {
 	t.Parallel()
-	v, image := newVendor(t), kit.Prose(40<<20)
+	v, image := newVendor(t), kit.Prose(26<<20) // more than is cached
 	files := v.seal(remoteImage, image)
-	deflated, c := files.Zip(), kit.NewComponent("example.org/app", kit.Files{"image": image})
+	stored, deflated, c := files.ZipAs(zip.Store), files.Zip(), kit.NewComponent("example.org/app", kit.Files{"image": image})
 	for name, p := range map[string]struct {
 		files      kit.Files
 		path, file string
 		flags      []string
 	}{
-		"stored":   {kit.Files{"p": files.ZipAs(zip.Store)}, "/p", remoteImage, []string{v.trust}},
+		"stored":   {kit.Files{"p": stored}, "/p", remoteImage, []string{v.trust}},
 		"deflated": {kit.Files{"p": deflated}, "/p", remoteImage, []string{v.trust}},
-		"wrapped":  {kit.Files{"p": kit.Wrap(t, deflated, v.signer).Zip()}, "/p", remoteImage, []string{v.trust}},
-		"pinned":   {kit.Files{"p": deflated}, "/p", remoteImage, []string{"--digest", kit.SHA256(deflated)}},
+		"wrapped":  {kit.Files{"p": kit.Wrap(t, stored, v.signer).Zip()}, "/p", remoteImage, []string{v.trust}},
+		"pinned":   {kit.Files{"p": stored}, "/p", remoteImage, []string{"--digest", kit.SHA256(stored)}},
 		"a blob":   {c.Published("ocm"), "/ocm//example.org/app:1.0.0", "resources/image", nil},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -48,8 +48,8 @@ func TestAnIndexOfAPackageOnAServer(t *testing.T) {
 			s.Fail(nil)
 			m := mounted(t, s.URL+p.path, append(p.flags, "--trust-index", index, impatient)...)
 			file, page := m.open(p.file), make([]byte, 4096)
-			noMoreThan(t, "bytes to mount", s.Sent(), 8<<20)
-			for _, offset := range []int{25<<20 - 100, 9<<20 + 300_000} {
+			noMoreThan(t, "bytes to mount", s.Sent(), size/2)
+			for _, offset := range []int{15<<20 - 100, 6<<20 + 300_000} {
 				s.Fail(kit.Status(http.StatusForbidden))
 				_, err := file.ReadAt(page, int64(offset))
 				kit.Equal(t, "EIO while the server refuses", errors.Is(err, syscall.EIO), true)

@@ -5,6 +5,7 @@ import (
 	"io"
 
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/source"
 )
 
 // A Form is what holds an archive's members.
@@ -35,6 +36,9 @@ var foreign = []struct {
 // Read lists a zip, or a tar that is plain or compressed with gzip or zstd.
 func Read(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 	if isZstd(r) {
+		if err := source.Keep(r); err != nil {
+			return nil, err
+		}
 		content, contentSize, err := spoolZstd(r, size, cache)
 		if err != nil {
 			return nil, err

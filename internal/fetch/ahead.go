@@ -1,14 +1,20 @@
 package fetch
 
-import "slices"
+import (
+	"io/fs"
+	"slices"
+)
 
 // This file decides what to ask for. A lone read gets little more than it needs. A
-// reader that goes on is kept ahead of, by half of what it has read so far.
+// reader that goes on is kept ahead of, and the more so the longer it has gone on.
 
 const (
 	leastRequest = 2 * blockSize
 	// Less than this in a row is a few small files, and no sign of more to come.
-	leastStreak  = 256 << 10
+	leastStreak = 256 << 10
+	// Less than this may be one read, which has to inflate from the checkpoint before it.
+	longStreak   = 7 << 20
+	shortAhead   = 1 << 20
 	longestAhead = 32 << 20
 	maxTracks    = 128
 )
@@ -29,7 +35,11 @@ func (t *track) holds(offset int64) bool {
 
 // horizon returns up to where the track wants bytes asked for, once fewer than those up to soon are.
 func (t *track) horizon(fence int64) (soon, far int64) {
-	switch ahead := min(t.streak/2, longestAhead); {
+	ahead := min(t.streak, shortAhead)
+	if t.streak >= longStreak {
+		ahead = min(t.streak, longestAhead)
+	}
+	switch {
 	case t.until > 0:
 		return min(t.at+longestAhead/2, t.until), t.until
 	case t.streak >= leastStreak:
@@ -69,6 +79,9 @@ func (f *File) Expect(from, to int64) {
 
 // readRanges fills p, which lies within the file.
 func (f *File) readRanges(p []byte, offset, fence int64) error {
+	if f.client.closed.Err() != nil {
+		return fs.ErrClosed
+	}
 	c := &f.client.cache
 	c.mu.Lock()
 	defer c.mu.Unlock()

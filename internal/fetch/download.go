@@ -110,7 +110,7 @@ type store struct {
 func (f *File) store(size int64, fill func(*store) error) error {
 	s := &store{limit: f.client.limit}
 	if size > s.limit {
-		return s.tooLarge()
+		return tooLarge(s.limit)
 	}
 	var err error
 	if s.file, err = os.CreateTemp("", "csarfs-"); err != nil {
@@ -140,7 +140,7 @@ func (s *store) take(a *answer, got part) error {
 
 func (s *store) Write(p []byte) (int, error) {
 	if s.size+int64(len(p)) > s.limit {
-		return 0, s.tooLarge()
+		return 0, tooLarge(s.limit)
 	}
 	n, err := s.file.WriteAt(p, s.size)
 	if s.size += int64(n); s.size > s.furthest {
@@ -150,8 +150,8 @@ func (s *store) Write(p []byte) (int, error) {
 	return n, noRoom(err)
 }
 
-func (s *store) tooLarge() error {
-	return refused("if TMPDIR has the room, raise --fetch-limit", "it is larger than --fetch-limit, %d bytes", s.limit)
+func tooLarge(limit int64) error {
+	return refused("if TMPDIR has the room, raise --fetch-limit", "it is larger than --fetch-limit, %d bytes", limit)
 }
 
 // noRoom is an outage too: it says nothing about the package.

@@ -17,6 +17,7 @@ import (
 
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/source"
 )
 
@@ -47,7 +48,7 @@ func (c *Client) newFile(t Target, size int64) *File {
 	return f
 }
 
-// OpenPackage is Open for the URL that the user gave. Its server may be asked from now on.
+// OpenPackage is Open for the URL that the user gave, which may be larger than a download. Its server may be asked from now on.
 func (c *Client) OpenPackage(name string) (*File, error) {
 	uri, err := Parse(name)
 	if err != nil {
@@ -55,21 +56,26 @@ func (c *Client) OpenPackage(name string) (*File, error) {
 	}
 	c.NameHome(uri)
 	uri.User = nil
-	return c.Open(uri)
+	f := c.newFile(Target{URL: uri}, -1)
+	return f, f.probe(blockSize)
 }
 
 // Open asks for the start of a file, with GET, since a presigned link allows nothing
-// else. If the server has no ranges, it downloads the file.
+// else. If the server has no ranges, it downloads the file. It refuses one that Download would.
 func (c *Client) Open(uri *url.URL) (*File, error) {
 	f := c.newFile(Target{URL: uri}, -1)
-	return f, f.probe(blockSize)
+	err := f.probe(blockSize)
+	if err == nil && f.Size() > c.limit {
+		err = tooLarge(c.limit)
+	}
+	return f, err
 }
 
 // Blob returns a file that is named by its digest. It makes no request, unless the size is -1 for unknown.
 func (c *Client) Blob(t Target, size int64) (*File, error) {
 	f := c.newFile(t, size)
 	if f.byDigest = true; size >= 0 {
-		return f, nil
+		return f, limit.Distant.Check(size)
 	}
 	return f, f.probe(1)
 }
@@ -97,6 +103,10 @@ func (f *File) probe(length int64) error {
 	case got.size < 0:
 		first.finish()
 		return f.download(nil, part{})
+	}
+	if err := limit.Distant.Check(got.size); err != nil {
+		first.Close()
+		return err
 	}
 	f.settle(got.version)
 	if length < blockSize {

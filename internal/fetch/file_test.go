@@ -276,6 +276,13 @@ func TestWhatAServerChoosesHasALimit(t *testing.T) {
 	})
 	kit.Fails(t, reads(f, small, 3*blockSize, 10), "only a few bytes")
 
+	s.Fail(kit.Rewrite(func(h http.Header) { h.Set("Content-Range", "bytes 0-65535/999999999999999999") }))
+	_, err = newClient(t, Options{}).OpenPackage(uri.String())
+	kit.Fails(t, err, limit.Distant.Name)
+	s.Fail(nil)
+	_, err = newClient(t, Options{Hosts: []string{s.Host}, Limit: mib}).Open(uri)
+	kit.Fails(t, err, "larger than --fetch-limit")
+
 	f.client.lookups.Store(limit.Lookups.Max)
 	_, err = f.client.Open(uri)
 	kit.Fails(t, err, limit.Lookups.Name)

@@ -41,7 +41,7 @@ var (
 	LinkSteps      = Limit{50_000_000, "50,000,000 steps to follow an archive's links and whiteouts"}
 	ImageJSON      = Limit{4 << 20, "4 MiB for an image's index or manifest"}
 	Lookups        = Limit{10_000, "10,000 manifests, descriptors and files to look up on servers"}
-	Blob           = Limit{4 << 40, "4 TiB for a blob in a registry"}
+	Distant        = Limit{4 << 40, "4 TiB for a file on a server"}
 	IndexPart      = Limit{64 << 20, "64 MiB for one part of an index"}
 	GCM            = Limit{256 << 20, "256 MiB for an AES-GCM artifact"}
 )
