@@ -75,10 +75,11 @@ func newRootCommand() *cobra.Command {
 		Short: "Mount a signed package, with every read verified",
 		Long: `csarfs shows an ETSI CSAR or an Open Component Model archive as a read-only
 directory. A read returns bytes that match the package's digests and signatures,
-or it returns an error.
+or it returns an error. PACKAGE is a path, an http(s) URL, or a component in a
+registry, as [http://]HOST[:PORT][/PREFIX]//COMPONENT:VERSION.
 
 Exit status: 0 fine; 1 verification failed; 2 wrong usage; 3 not a readable
-package, or over a limit; 4 could not mount.`,
+package, a server that failed, or over a limit; 4 could not mount.`,
 		Example: `  csarfs verify --trust root.pem vendor.csar
   csarfs mount --trust root.pem vendor.csar /mnt/vendor
   csarfs run --trust root.pem vendor.csar -- ./Scripts/install.sh`,

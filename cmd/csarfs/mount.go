@@ -42,6 +42,8 @@ DIR/.verify/summary says why, and DIR/.meta/summary says what the package is.
 A missing DIR is made, and is removed again with the mount.`,
 		Example: `  csarfs mount --trust root.pem vendor.csar /mnt/vendor
   csarfs mount -o trust=root.pem,allow_other vendor.csar /mnt/vendor
+  csarfs mount --trust root.pem https://example.com/vendor.csar /mnt/vendor
+  csarfs mount --trust acme.pem ghcr.io/acme//acme.org/app:1.0.0 /mnt/app
   csarfs mount --require none --quarantine suspect.csar /mnt/audit`,
 		Args: arguments("PACKAGE", "DIR"),
 		RunE: func(_ *cobra.Command, args []string) error { return m.run(args[0], args[1]) },

@@ -7,7 +7,7 @@ import (
 
 const (
 	blockSize = 64 << 10
-	maxBlocks = 384 // 24 MiB
+	maxBlocks = 256 // 16 MiB
 	// Up to this many blocks that nobody has read yet outlive those that have been read.
 	maxUnread = maxBlocks * 2 / 3
 )
