@@ -31,6 +31,9 @@ func allSaid(name string, options Options) (string, error) {
 
 func allSaidOf(p *integrity.Package, name string) (string, error) {
 	report, err := p.Verify(nil)
+	if fault.IsOutage(err) && report.Status != "" {
+		return "", fmt.Errorf("an outage gives the status %s", report.Status)
+	}
 	var conformance []byte
 	if render := p.Info().Documents["conformance"]; err == nil && render != nil {
 		err = p.Outage(func() { conformance = render() })
@@ -79,6 +82,21 @@ func editHeader(archive, name string, edit func(header []byte)) string {
 	return string(data)
 }
 
+// withExtra has an extra field in a local header that its directory entry lacks.
+func withExtra(t *testing.T, files kit.Files, field string) string {
+	var out strings.Builder
+	w := zip.NewWriter(&out)
+	for _, name := range files.Names() {
+		header := &zip.FileHeader{Name: name, Extra: append([]byte{0x99, 0x99, byte(len(field)), 0}, field...)}
+		member, err := w.CreateHeader(header)
+		kit.Check(t, err)
+		fmt.Fprint(member, files[name])
+		header.Extra = nil
+	}
+	kit.Check(t, w.Close())
+	return out.String()
+}
+
 func TestVerifyMakesEveryCheckOfADistantZip(t *testing.T) {
 	t.Parallel()
 	root, signer := kit.NewPKI(t)
@@ -93,6 +111,7 @@ func TestVerifyMakesEveryCheckOfADistantZip(t *testing.T) {
 		"some programs would unpack":         insert(good, hidden),
 		"other members or bytes":             hidden + good,
 		"unpack other members":               strings.Replace(good, "PK\x07\x08", "PK\x07\x09", 1),
+		"unpack other members or":            withExtra(t, files, hidden),
 		"cut or pad":                         editHeader(good, kit.Script, func(h []byte) { h[22] = 5 }),
 		"overlap":                            editHeader(stored, "Files/empty", func(h []byte) { h[28] = 20 }),
 	} {
@@ -119,11 +138,14 @@ func TestVerifyMakesEveryCheckOfADistantZip(t *testing.T) {
 func spread(t *testing.T, files kit.Files) string {
 	var out strings.Builder
 	w := zip.NewWriter(&out)
-	for _, name := range files.Names() {
-		for _, pair := range [][2]string{{"__MACOSX/._" + strings.ReplaceAll(name, "/", ""), strings.Repeat("x", 300<<10)}, {name, files[name]}} {
-			member, err := w.CreateHeader(&zip.FileHeader{Name: pair[0]})
-			kit.Check(t, err)
-			fmt.Fprint(member, pair[1])
+	add := func(name, content string) {
+		member, err := w.CreateHeader(&zip.FileHeader{Name: name})
+		kit.Check(t, err)
+		fmt.Fprint(member, content)
+	}
+	for i, name := range append(files.Names(), "", "") { // the last headers are read only for the checks of the archive
+		if add(fmt.Sprint("__MACOSX/._", i), strings.Repeat("x", 300<<10)); name != "" {
+			add(name, files[name])
 		}
 	}
 	kit.Check(t, w.Close())
@@ -137,20 +159,22 @@ func TestAnOutageIsNeverAVerdict(t *testing.T) {
 	// Each signer's certificate is in a file of its own, which csarfs may pass over if it cannot read it.
 	files := kit.VNF().With("main.cert", kit.Read(t, signer.Cert), "Files/image", "image", "Files/far/other.cert", kit.Read(t, other.Cert)).Digested().
 		With("Files/image.sig.cms", other.Sign(t, "image", "-nocerts")).Signed(t, signer, "-nocerts")
-	lone := kit.VNF().With("Files/image", "image", "Files/far/other.cert", kit.Read(t, other.Cert)).Digested().
-		With("Files/image.sig.cms", other.Sign(t, "image", "-nocerts")).Signed(t, signer)
+	// With no signature on the manifest, no certificate is read before the image is.
+	lone := kit.VNF().With("Files/image", "image", "z/other.cert", kit.Read(t, other.Cert)).Digested().With("Files/image.sig.cms", other.Sign(t, "image", "-nocerts"))
+	options := Options{Policy: integrity.Policy{Trust: []string{root.Cert}, Require: integrity.RequireDigest}}
 	for what, archive := range map[string]string{
 		"certificates": spread(t, files), "a late certificate": spread(t, lone), "a wrapper": spread(t, kit.Wrap(t, kit.VNF().Zip(), signer)),
 		"a tar": files.With("Files/a", kit.Noise(300<<10), "Scripts/a", kit.Noise(300<<10)).Tar(),
 	} {
 		s := kit.Serve(t, nil)
-		name, want := s.URL+"/p.csar", sameAsLocal(t, s, what, archive, under(root))
-		kit.Contains(t, want, `"status":"trusted"`)
+		name, want := s.URL+"/p.csar", sameAsLocal(t, s, what, archive, options)
+		kit.Contains(t, want, `"state":"trusted"`)
 		for nth, requests := 1, len(s.Requests()); nth <= requests; nth++ {
 			s.Fail(kit.Only(nth, nth, kit.Status(http.StatusForbidden)))
-			p, err := Open(name, under(root))
+			p, err := Open(name, options)
 			var got string
 			if err == nil {
+				_, _ = fs.ReadFile(p, "Files/image") // its error is for the mount's tests
 				// Whatever met the outage, the next try knows nothing of it.
 				if got, err = allSaidOf(p, name); fault.IsOutage(err) {
 					got, err = allSaidOf(p, name)

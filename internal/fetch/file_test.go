@@ -144,16 +144,16 @@ func TestAFailureIsAnOutageAndPasses(t *testing.T) {
 	for want, failing := range map[string]kit.Fault{
 		"503 Service Unavailable": kit.Status(503), "403 Forbidden": kit.Status(403), "404 Not Found": kit.Status(404),
 		"stalled for": kit.Stall, "closed the connection": kit.Cut(10), "a wait of over 1m0s": kit.Status(429, "Retry-After", "99999999999"),
-		"another ETag":            header("ETag", `"new"`),
-		"another Last-Modified":   kit.Rewrite(func(h http.Header) { h.Del("ETag"); h.Set("Last-Modified", "Mon, 02 Jan 2006 15:04:05 GMT") }),
-		"it has 2000000 bytes":    header("Content-Range", fmt.Sprintf("bytes %d-%d/2000000", at, at+leastRequest-1)),
-		"it has fewer than":       kit.Status(416),
-		`Content-Range, "bytes 0`: header("Content-Range", fmt.Sprintf("bytes 0-%d/%d", leastRequest-1, len(small))),
-		`Content-Range, "bytes 2`: header("Content-Range", fmt.Sprintf("bytes %d-%d/%d", at, at+9, len(small))),
-		`Content-Range, ""`:       header("Content-Range", ""),
-		"too many redirects":      kit.Redirect("", "token=secret"),
-		"Location":                kit.Status(302, "Location", "http://[x/?token=secret"),
-		`not "ftp"`:               kit.Status(302, "Location", "ftp://127.0.0.1/?token=secret"),
+		"another ETag":                                   header("ETag", `"new"`),
+		"another Last-Modified":                          kit.Rewrite(func(h http.Header) { h.Del("ETag"); h.Set("Last-Modified", "Mon, 02 Jan 2006 15:04:05 GMT") }),
+		"it has 2000000 bytes":                           header("Content-Range", fmt.Sprintf("bytes %d-%d/2000000", at, at+leastRequest-1)),
+		"it has fewer than":                              kit.Status(416),
+		`Content-Range, "bytes 0`:                        header("Content-Range", fmt.Sprintf("bytes 0-%d/%d", leastRequest-1, len(small))),
+		`262144 on with a wrong Content-Range, "bytes 2`: header("Content-Range", fmt.Sprintf("bytes %d-%d/%d", at, at+9, len(small))),
+		`Content-Range, ""`:                              header("Content-Range", ""),
+		"too many redirects":                             kit.Redirect("", "token=secret"),
+		"Location":                                       kit.Status(302, "Location", "http://[x/?token=secret"),
+		`not "ftp"`:                                      kit.Status(302, "Location", "ftp://127.0.0.1/?token=secret"),
 	} {
 		t.Run(want, func(t *testing.T) {
 			t.Parallel()
@@ -185,11 +185,12 @@ func TestRetrying(t *testing.T) {
 
 	var first atomic.Pointer[time.Time]
 	s.Fail(func(w http.ResponseWriter, r *http.Request, nth int, serve http.HandlerFunc) {
-		if first.CompareAndSwap(nil, new(time.Now())) {
+		switch {
+		case first.CompareAndSwap(nil, new(time.Now())):
 			kit.Status(503, "Retry-After", "1")(w, r, nth, serve)
-		} else if time.Since(*first.Load()) < time.Second {
+		case time.Since(*first.Load()) < time.Second:
 			w.WriteHeader(http.StatusForbidden)
-		} else {
+		default:
 			serve(w, r)
 		}
 	})
