@@ -3,8 +3,12 @@
 package tests
 
 import (
+	"cmp"
 	"os"
+	"path/filepath"
 	"regexp"
+	"slices"
+	"strings"
 	"testing"
 
 	kit "github.com/csarfs/csarfs/internal/testkit"
@@ -24,6 +28,23 @@ func TestTheArchitectureNamesEveryFolder(t *testing.T) {
 		kit.Check(t, err)
 		for _, folder := range folders {
 			kit.Contains(t, page, "`"+parent+folder.Name()+"/`")
+		}
+	}
+}
+
+func TestEveryLinkInTheDocsLeadsSomewhere(t *testing.T) {
+	pages, err := filepath.Glob(kit.Root("docs/*.md"))
+	kit.Check(t, err)
+	for _, page := range append(pages, kit.Root("README.md")) {
+		for _, link := range regexp.MustCompile(`\]\(([^)#]*)#?([^)]*)\)`).FindAllStringSubmatch(kit.Read(t, page), -1) {
+			target := filepath.Join(filepath.Dir(page), cmp.Or(link[1], filepath.Base(page)))
+			anchors := []string{""}
+			for _, heading := range regexp.MustCompile(`(?m)^#+ (.*)`).FindAllStringSubmatch(kit.Read(t, target), -1) {
+				anchors = append(anchors, strings.ReplaceAll(regexp.MustCompile(`[^\w -]`).ReplaceAllString(strings.ToLower(heading[1]), ""), " ", "-"))
+			}
+			if !slices.Contains(anchors, link[2]) {
+				t.Errorf("%s: %s leads to no heading", page, link[0])
+			}
 		}
 	}
 }

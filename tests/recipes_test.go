@@ -15,7 +15,7 @@ import (
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
 
-// Each script in testdata sets the scene for a block of docs/recipes.md, and runs it with the command recipe.
+// Each script in testdata sets the scene for console blocks in docs/, and runs each with the command recipe.
 func TestRecipes(t *testing.T) {
 	needRoot(t)
 	kit.Need(t, "jq", "qemu-img", "umoci", "unshare")
@@ -30,16 +30,26 @@ func TestRecipes(t *testing.T) {
 		db := kit.Gzip(kit.Files{"db/values.yaml": "password: changeme\n"}.Tar())
 		return v.seal("Files/app.tar", image, "Files/chart.tgz", kit.Gzip(kit.Files{"app/values.yaml": "tag: " + tag, "app/charts/db.tgz": db}.Tar())).Zip()
 	}
+	acme, app := v.root.Issue(t, "Acme", kit.RSA), kit.NewComponent("example.org/app", kit.Files{"values": "replicas: 2\n"})
+	app.AddImage("image", "layer", func(set kit.Files) kit.Files { return set })
+	app.Sign(t, acme)
 	scene := demo.Below("firewall").With(
 		"root.pem", kit.Read(t, v.root.Cert), "firewall.csar", sealed(demo).Zip(),
 		"firewall-next.csar", sealed(demo.Replace(rules, "443", "8443")).Zip(), "tampered.csar", sealed(demo).Replace(rules, "443", "22").Zip(),
+		"router.csar", kit.VNF().Replace(kit.Manifest, "Router", "Switch").Digested().Signed(t, v.signer).Zip(), "app.tgz", kit.Gzip(app.Archive().Tar()),
+		"acme.pem", kit.Read(t, acme.Cert),
 		"cnf-1.csar", cnf("v1", "v2"), "cnf-2.csar", cnf("v2", "v1"),
 	).Folder(t)
 
-	page := kit.Read(t, kit.Root("docs/recipes.md"))
+	blocks := consoleBlocks(t)
 	scripts, err := filepath.Glob("testdata/*.txtar")
 	kit.Check(t, err)
-	kit.Equal(t, "scripts, one for each recipe", len(scripts), strings.Count(page, "```console"))
+	all := kit.Run(t, "", append([]string{"cat"}, scripts...)...)
+	for heading := range blocks {
+		if heading != "Signing" { // its keys are made by TestTheSigningPageOpensWithRealOutput
+			kit.Contains(t, all, "recipe '"+strings.ReplaceAll(heading, "'", "''")+"'\n")
+		}
+	}
 	testscript.Run(t, testscript.Params{
 		Files: scripts,
 		Setup: func(env *testscript.Env) error {
@@ -55,20 +65,43 @@ func TestRecipes(t *testing.T) {
 			return os.CopyFS(env.WorkDir, os.DirFS(scene))
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"recipe": func(ts *testscript.TestScript, fails bool, heading []string) { runRecipe(ts, fails, page, heading[0]) },
-			"serve":  serveScene, "registry": startSceneRegistry,
+			"recipe": func(ts *testscript.TestScript, fails bool, heading []string) {
+				runRecipe(ts, fails, blocks[heading[0]])
+			},
+			"serve": serveScene, "registry": startSceneRegistry,
 		},
 	})
 }
 
-// runRecipe runs the commands below a heading. Unless they are meant to fail, they must print what the page shows.
-func runRecipe(ts *testscript.TestScript, fails bool, page, heading string) {
-	block := regexp.MustCompile("(?s)## " + regexp.QuoteMeta(heading) + "\n.*?```console\n(.*?)```").FindStringSubmatch(page)
-	if block == nil {
-		ts.Fatalf("no recipe is called %q", heading)
+// consoleBlocks returns the examples in docs/ by their headings. A page for users must open with one.
+func consoleBlocks(t *testing.T) map[string]string {
+	blocks := map[string]string{}
+	pages, err := filepath.Glob(kit.Root("docs/*.md"))
+	kit.Check(t, err)
+	for _, page := range pages {
+		for i, section := range regexp.MustCompile(`(?m)^#+ `).Split(kit.Read(t, page), -1)[1:] {
+			heading, _, _ := strings.Cut(section, "\n")
+			found := regexp.MustCompile("(?s)```console\n(.*?)```").FindAllStringSubmatch(section, -1)
+			switch {
+			case len(found) > 1 || len(found) == 1 && blocks[heading] != "":
+				t.Errorf("two examples are called %q", heading)
+			case len(found) == 1:
+				blocks[heading] = found[0][1]
+			case i == 0 && heading != "Architecture" && heading != "Performance":
+				t.Errorf("%s opens with no example", page)
+			}
+		}
+	}
+	return blocks
+}
+
+// runRecipe runs an example's commands. Unless they are meant to fail, they must print what the page shows.
+func runRecipe(ts *testscript.TestScript, fails bool, block string) {
+	if block == "" {
+		ts.Fatalf("there is no such example")
 	}
 	commands, shown := "exec 2>&1\n", ""
-	for line := range strings.Lines(block[1]) {
+	for line := range strings.Lines(block) {
 		// After ---, a line that starts with > is diff's and not the shell's.
 		if strings.HasPrefix(line, "$ ") || strings.HasPrefix(line, "> ") && !strings.HasSuffix(shown, "---\n") {
 			commands += line[2:]
