@@ -255,6 +255,7 @@ func TestWhatUnzipWouldAlsoGive(t *testing.T) {
 		"a script as Finder data":   {sealed.With("__MACOSX/._main.mf", "reboot").Zip(), "__MACOSX/._main.mf"},
 		"the same in the wrapper":   {wrapper.With("__MACOSX/._inner.cms", "reboot").Zip(), "__MACOSX/._inner.cms"},
 		"Finder data for no file":   {sealed.With("__MACOSX/._x", appleDouble).Zip(), "__MACOSX/._x"},
+		"the same with no mark":     {sealed.With("__MACOSX/._main.mf", appleDouble+hidden).ZipAs(zip.Store), "__MACOSX/._main.mf"},
 		"a member inside such data": {sealed.With("__MACOSX/._main.mf", smuggler).ZipAs(zip.Store), "__MACOSX/._main.mf"},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -75,7 +75,7 @@ func disguiseOf(e *entry, attributes uint32, fromDOS bool) string {
 	switch kind := attributes >> 16 & typeBits; {
 	case strings.Contains(e.text, `\`) && (!fromDOS || strings.Contains(e.text, "/")):
 		return "unzip would keep the backslashes in its name"
-	case max(len(e.name), len(e.text)) > longestForUnzip:
+	case max(escapedLength(e.name), escapedLength(e.text)) > longestForUnzip:
 		return "unzip would cut its name short"
 	case !e.isFolder() && namesAFolder(strings.ReplaceAll(e.text, `\`, "/")):
 		return "its name ends as a folder's does"
@@ -85,6 +85,17 @@ func disguiseOf(e *entry, attributes uint32, fromDOS bool) string {
 		return notPlain
 	}
 	return ""
+}
+
+// escapedLength is the most that a name can take where unzip writes "é" as "#U00e9".
+func escapedLength(name string) int {
+	length := len(name)
+	for i := range len(name) {
+		if name[i] >= utf8.RuneSelf {
+			length += 2
+		}
+	}
+	return length
 }
 
 func namesAFolder(name string) bool {
@@ -154,11 +165,9 @@ func (m *Member) CheckAlone() error {
 	if err := claim.ExpectEnd(r); err != nil || !m.openEnded && !m.lazy.isOpenEnded() {
 		return err
 	}
-	end, err := find(m, 0, m.Size(), descriptorMagic)
-	if end >= 0 {
-		if end, err = find(m, end, m.Size(), localMagic); end >= 0 {
-			return errHidesMember
-		}
+	at, err := find(m, 0, m.Size(), localMagic)
+	if at >= 0 {
+		return errHidesMember
 	}
 	return err
 }

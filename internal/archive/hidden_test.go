@@ -154,17 +154,18 @@ func TestADescriptorMustEndItsMember(t *testing.T) {
 
 func TestMembersThatUnpackAsSomethingElse(t *testing.T) {
 	for name, edit := range map[string]func(*zip.FileHeader){
-		"a link":                      func(h *zip.FileHeader) { h.SetMode(fs.ModeSymlink) },
-		"a volume label":              func(h *zip.FileHeader) { h.ExternalAttrs = 8 },
-		"a link by ASi":               func(h *zip.FileHeader) { h.Extra = []byte("\x6e\x75\x06\x00crc!\xff\xa1") },
-		"by libarchive":               func(h *zip.FileHeader) { h.Extra = []byte("\x78\x6c\x00\x00") },
-		"a Unix backslash":            func(h *zip.FileHeader) { h.Name = `d\a`; h.SetMode(0o644) },
-		"a backslash from NTFS":       func(h *zip.FileHeader) { h.Name, h.CreatorVersion = `d\a`, 10<<8 },
-		"a name that unzip cuts":      func(h *zip.FileHeader) { h.Name = strings.Repeat("./", 2047) + "ab" },
-		"both slashes":                func(h *zip.FileHeader) { h.Name = `d/e\a` },
-		"a dot at the end":            func(h *zip.FileHeader) { h.Name = "a/." },
-		"a Unicode name of version 2": func(h *zip.FileHeader) { h.Name = "ü"; secondName("é")(h); h.Extra[4] = 2 },
-		"":                            func(h *zip.FileHeader) { h.Name, h.Extra = `d\a`, []byte("\x6e\x75\x06\x00crc!\xa4\x81") },
+		"a link":                             func(h *zip.FileHeader) { h.SetMode(fs.ModeSymlink) },
+		"a volume label":                     func(h *zip.FileHeader) { h.ExternalAttrs = 8 },
+		"a link by ASi":                      func(h *zip.FileHeader) { h.Extra = []byte("\x6e\x75\x06\x00crc!\xff\xa1") },
+		"by libarchive":                      func(h *zip.FileHeader) { h.Extra = []byte("\x78\x6c\x00\x00") },
+		"a Unix backslash":                   func(h *zip.FileHeader) { h.Name = `d\a`; h.SetMode(0o644) },
+		"a backslash from NTFS":              func(h *zip.FileHeader) { h.Name, h.CreatorVersion = `d\a`, 10<<8 },
+		"a name that unzip cuts":             func(h *zip.FileHeader) { h.Name = strings.Repeat("./", 2047) + "ab" },
+		"a name that unzip escapes and cuts": func(h *zip.FileHeader) { h.Name = strings.Repeat("./", 2046) + "é" },
+		"both slashes":                       func(h *zip.FileHeader) { h.Name = `d/e\a` },
+		"a dot at the end":                   func(h *zip.FileHeader) { h.Name = "a/." },
+		"a Unicode name of version 2":        func(h *zip.FileHeader) { h.Name = "ü"; secondName("é")(h); h.Extra[4] = 2 },
+		"":                                   func(h *zip.FileHeader) { h.Name, h.Extra = `d\a`, []byte("\x6e\x75\x06\x00crc!\xa4\x81") },
 	} {
 		a, err := readZip(rawZip(t, edit, "a"))
 		kit.Check(t, err)
@@ -173,6 +174,9 @@ func TestMembersThatUnpackAsSomethingElse(t *testing.T) {
 	a, err := readZip(kit.Files{`added\`: ""}.Zip())
 	kit.Check(t, err)
 	kit.Equal(t, "a folder that unzip makes a file", a.Hidden, true)
+	a, err = readZip(strings.Replace(kit.Files{"added/": ""}.Zip(), "added/", `added\`, 1))
+	kit.Check(t, err)
+	kit.Equal(t, "one that its local header makes a file", a.Hidden, true)
 }
 
 func TestASecondNameMustSpellTheFirst(t *testing.T) {
@@ -230,7 +234,9 @@ func TestTarEntriesThatProgramsReadDifferently(t *testing.T) {
 		"the same after pax":      {pax[:2*tarBlock] + withChecksum(patch(pax[2*tarBlock:], sizeAt, "\x00")), true},
 		"a NUL before a checksum": {patch(entry(tar.Header{Name: "a"}), 148, "\x00"), true},
 		"more after a long name":  {patch(gnu, tarBlock+601, "x"), true}, "more after pax records": {patch(pax, 2*tarBlock-20, "9 path=x\n"), true},
-		"a size": {record("20 size=00000000000\n"), false}, "a blank before a key": {record("20  path=0123456789\n"), true},
+		"a size that the header lacks": {record("20 size=00000000512\n") + strings.Repeat("\x00", tarBlock), true},
+		"a huge record":                {entry(tar.Header{Name: "a", PAXRecords: map[string]string{"comment": strings.Repeat("x", 1_000_000)}}), true},
+		"a size":                       {record("20 size=00000000000\n"), false}, "a blank before a key": {record("20  path=0123456789\n"), true},
 		"a signed length": {record("+20 path=0123456789\n"), true}, "a signed size": {record("20 size=+0000000000\n"), true},
 		"star's prefix":                {withChecksum(patch(patch(entry(tar.Header{Name: "a"}), 345, strings.Repeat("p", 131)+"00000000007 00000000007 "), 508, "tar")), true},
 		"a zip's start in the padding": {patch(strings.Replace(first, "first", "frist", 1), 600, localMagic), true},

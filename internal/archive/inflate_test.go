@@ -2,6 +2,7 @@ package archive
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"math/rand/v2"
 	"strings"
@@ -11,6 +12,7 @@ import (
 	"github.com/klauspost/compress/flate"
 	"pgregory.net/rapid"
 
+	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
@@ -115,4 +117,25 @@ func TestAnIOErrorIsNotDamage(t *testing.T) {
 			t.Errorf("got %v", err)
 		}
 	}
+}
+
+// falseStart is a checkpoint at the stream's first bit that claims to be further in.
+type falseStart struct{}
+
+func (falseStart) Places() []claim.Checkpoint { return []claim.Checkpoint{{UncompressedOffset: 7}} }
+func (falseStart) Window(int) ([]byte, error) { return nil, nil }
+
+func TestAnIncompleteSurveyLeavesNothing(t *testing.T) {
+	content := kit.Prose(1 << 20)
+	stream := kit.Gzip(content)[10:]
+	d := newDeflated(strings.NewReader(stream), 0, int64(len(stream)), int64(len(content)), new(Cache))
+	survey := d.Survey(falseStart{})
+	r, err := survey.Stretch(0)
+	kit.Check(t, err)
+	_, err = io.Copy(io.Discard, r)
+	kit.Check(t, err)
+	survey.End(false)
+	piece := make([]byte, 100)
+	_, err = d.ReadAt(piece, 900_000)
+	kit.Equal(t, "what is read", fmt.Sprint(string(piece), err), content[900_000:][:100]+"<nil>")
 }

@@ -28,7 +28,7 @@ var (
 // isDoubtful reports whether programs disagree on an entry's name or size. Its
 // headers stand in r between two offsets.
 func isDoubtful(h *tar.Header, r io.ReaderAt, from, to int64) bool {
-	const magicAt, prefixAt, starAt = 257, 345, 508
+	const magicAt, prefixAt, starAt, largestInHeader = 257, 345, 508, 8<<30 - 1
 	if !hasPlainNumbers(r, from) || isExtension(r, from) && !isPlainExtension(r, from) {
 		return true
 	}
@@ -46,6 +46,8 @@ func isDoubtful(h *tar.Header, r io.ReaderAt, from, to int64) bool {
 	switch {
 	case own != from && !hasPlainNumbers(r, own):
 		return true
+	case h.Size <= largestInHeader && h.PAXRecords["size"] != "" && h.Size != plainSize(r, own):
+		return true // BusyBox goes by the header
 	case h.Typeflag == tar.TypeReg && namesAFolder(h.Name):
 		return true // others take it for a folder, and its data for more entries
 	case own != from && hasMagic(r, own+typeAt, "\x00"):
@@ -68,16 +70,15 @@ func isOneExtension(h *tar.Header, r io.ReaderAt, from, to int64) bool {
 			return false
 		}
 	}
-	size := extensionSize(r, from)
+	size := plainSize(r, from)
 	return size > 0 && to-from == tarBlock+wholeBlocks(size) && !hasMagic(r, from+tarBlock, "\x00")
 }
 
-// extensionSize returns the size in the header at an offset, or 0 if that is not written plainly.
-func extensionSize(r io.ReaderAt, header int64) int64 {
-	const bitsOfLargest = 21
+// plainSize returns the size in the header at an offset, or 0 if that is not written plainly.
+func plainSize(r io.ReaderAt, header int64) int64 {
 	field := make([]byte, sizeLen)
 	_, _ = r.ReadAt(field, header+sizeAt) // if this fails, so does the next line
-	size, err := strconv.ParseUint(strings.Trim(string(field), " \x00"), 8, bitsOfLargest)
+	size, err := strconv.ParseUint(strings.Trim(string(field), " \x00"), 8, 63)
 	if err != nil {
 		return 0
 	}
@@ -104,8 +105,9 @@ func isExtension(r io.ReaderAt, header int64) bool {
 
 // isPlainExtension is for a long name or pax records. Some programs read on past their declared size.
 func isPlainExtension(r io.ReaderAt, header int64) bool {
-	size := extensionSize(r, header)
-	if !isPadded(r, header+tarBlock+size) {
+	const longestForBSD = 999_999
+	size := plainSize(r, header)
+	if size > longestForBSD || !isPadded(r, header+tarBlock+size) {
 		return false
 	}
 	return hasMagic(r, header+typeAt, "L") || hasMagic(r, header+typeAt, "K") || arePlainRecords(r, header)
@@ -121,7 +123,7 @@ var plainRecord = regexp.MustCompile(`^([0-9]+) (?:size=[0-9]*\n|(size=)|[^\s\x0
 
 // arePlainRecords reports whether the pax header at an offset has only records that all programs split alike.
 func arePlainRecords(r io.ReaderAt, header int64) bool {
-	records := make([]byte, extensionSize(r, header))
+	records := make([]byte, plainSize(r, header))
 	if n, _ := r.ReadAt(records, header+tarBlock); n < len(records) {
 		return false
 	}

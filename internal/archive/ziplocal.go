@@ -76,6 +76,10 @@ func (e *entry) readLocal(w *window, upcoming []*entry) error {
 	w.hidden = w.hidden || e.hidden || misleads(extra)
 	e.data, e.streamed, e.wide = e.offset+int64(len(record)), local.flags&flagDescriptor != 0, extraField(extra, zip64Extra) != nil
 	e.disguise = cmp.Or(e.disguise, disguiseIn(extra))
+	const emptyStream = 2
+	if e.isFolder() && !strings.HasSuffix(local.name, "/") && (local.name != e.name || e.compressed > emptyStream) {
+		e.disguise = "a streaming reader would take it for a file"
+	}
 	if !e.sameSizes(local) {
 		e.disguise = "its local header gives another size, to which some programs would cut or pad it"
 	}

@@ -266,6 +266,11 @@ func TestACraftedIndexOfATarball(t *testing.T) {
 		report, _ := v.sample(file).open(t, trusting(t, saved)).Verify(nil)
 		kit.Equal(t, name+", if it is trusted", report.OK, name == "honest")
 	}
+
+	// Under a checksum that the index knows nothing of, it may be another archive's.
+	file, saved := forge(t, tar, forgery{segment: 2, falseWindow: true}).gzipped(t)
+	_, err := pinned(file).open(t, trusting(t, saved)).Open(image)
+	kit.Fails(t, err, "digest")
 }
 
 func TestAnIndexChangesNoVerdict(t *testing.T) {
@@ -473,6 +478,21 @@ func TestAnotherPackagesTrustedIndex(t *testing.T) {
 		kit.Equal(t, name, fmt.Sprint(readChunks(t, p, image, other)), "[]")
 		kit.Contains(t, fmt.Sprint(p.Warnings()), "the index did not help")
 	}
+}
+
+func TestWhatIsReadWholeInSpiteOfATrustedIndex(t *testing.T) {
+	t.Parallel()
+	files := kit.VNF().With("A", kit.Noise(4*index.Chunk))
+	s := pinned(files.ZipAs(zip.Store))
+	trusted, changed := trusting(t, s.index(t)), kit.Flip(s.archive, 2*index.Chunk)
+	report, _ := s.with(changed).open(t, func(p *integrity.Policy) { trusted(p); p.Evidence = true }).Verify(nil)
+	kit.Equal(t, "the evidence", report.Evidence.SHA256, kit.SHA256(changed))
+
+	// A manifest is parsed before its own check, which must be of the same bytes.
+	padding := strings.Repeat("#"+strings.Repeat("x", 1023)+"\n", indexed.Large/1024)
+	s = sample{archive: files.With(kit.Manifest, padding).Digested().ZipAs(zip.Store)}
+	_, err := s.open(t, trusting(t, s.index(t))).Open(kit.Manifest)
+	kit.Check(t, err)
 }
 
 func TestAnIndexHoldsNoVerdict(t *testing.T) {
