@@ -1,7 +1,6 @@
 package fsnode
 
 import (
-	"io"
 	"io/fs"
 	"strings"
 	"sync"
@@ -78,15 +77,7 @@ func (f *innerFile) open(r request, out *fuse.OpenOut) fuse.Status {
 }
 
 func (f *innerFile) read(r request, _ uint64, p []byte, offset int64) (int, fuse.Status) {
-	n := 0
-	content, err := f.Open()
-	if err == nil {
-		n, err = content.ReadAt(p, offset)
-	}
-	if err == nil || err == io.EOF {
-		return n, fuse.OK
-	}
-	return 0, f.fail(r, pathOf(r.node), err)
+	return f.readFrom(f.Open, r, func() string { return pathOf(r.node) }, p, offset)
 }
 
 func pathOf(n *node) string {

@@ -77,13 +77,5 @@ func (f *file) check(system *fileSystem, n *node) error {
 }
 
 func (f *file) read(r request, _ uint64, p []byte, offset int64) (int, fuse.Status) {
-	n := 0
-	content, err := f.Open(nil)
-	if err == nil {
-		n, err = content.ReadAt(p, offset)
-	}
-	if err == nil || err == io.EOF {
-		return n, fuse.OK
-	}
-	return 0, f.fail(r, f.Path(), err)
+	return f.readFrom(func() (*io.SectionReader, error) { return f.Open(nil) }, r, f.Path, p, offset)
 }

@@ -3,6 +3,7 @@ package fsnode
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"strings"
 	"sync"
@@ -92,6 +93,19 @@ func (e *readErrors) isNews(reason error) bool {
 	const while = 60
 	now, last := time.Now().Unix(), e.outage.Load()
 	return now-last >= while && e.outage.CompareAndSwap(last, now)
+}
+
+// readFrom fills p, up to the end of what open gives, or fails.
+func (e *readErrors) readFrom(open func() (*io.SectionReader, error), r request, path func() string, p []byte, offset int64) (int, fuse.Status) {
+	n := 0
+	content, err := open()
+	if err == nil {
+		n, err = content.ReadAt(p, offset)
+	}
+	if err == nil || err == io.EOF {
+		return n, fuse.OK
+	}
+	return 0, e.fail(r, path(), err)
 }
 
 func (e *readErrors) fail(r request, path string, reason error) fuse.Status {

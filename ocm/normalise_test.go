@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	yamlv3 "gopkg.in/yaml.v3"
+	yamlv3 "go.yaml.in/yaml/v3"
 	"pgregory.net/rapid"
 
 	"github.com/csarfs/csarfs/internal/input"

@@ -5,20 +5,20 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"os/signal"
-	"path/filepath"
 	"sync"
 
 	"github.com/dustin/go-humanize"
-	"github.com/google/renameio/v2"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/index"
 	"github.com/csarfs/csarfs/internal/input"
+	"github.com/csarfs/csarfs/internal/output"
 	"github.com/csarfs/csarfs/internal/render"
 	"github.com/csarfs/csarfs/internal/text"
 )
@@ -84,20 +84,25 @@ func (x *indexer) run(name string) error {
 	}
 	interrupted, stop := signal.NotifyContext(context.Background(), stopSignals...)
 	defer stop()
-	pending, err := renameio.NewPendingFile(x.out, renameio.WithTempDir(filepath.Dir(x.out)), renameio.WithPermissions(mode))
-	if err != nil {
-		return x.cannotWrite(err)
-	}
-	defer func() { _ = pending.Cleanup() }()
-
-	done := make(chan error, 1)
-	go func() { done <- x.write(name, pending) }()
-	select {
-	case err = <-done:
-		return err
-	case <-interrupted.Done():
+	var size int64
+	err = output.WriteMode(interrupted, x.out, mode, func(file *output.File) error {
+		done, w := make(chan error, 1), io.NewOffsetWriter(file, 0)
+		go func() { done <- x.write(name, w) }()
+		select {
+		case err := <-done:
+			size, _ = w.Seek(0, io.SeekCurrent) // cannot fail
+			return err
+		case <-interrupted.Done():
+			return nil
+		}
+	})
+	switch {
+	case interrupted.Err() != nil:
 		return fault.Unreadable.Errorf("run it again", "%s: interrupted, so no index was written", input.Shown(name))
+	case err != nil || x.quiet:
+		return err
 	}
+	return write(fmt.Sprintf("wrote %s, %s\n", text.Escape(x.out), humanize.IBytes(uint64(size))))
 }
 
 // checkOutput returns the index's mode. It holds pieces of the package, so no more people may read it.
@@ -105,9 +110,10 @@ func (x *indexer) checkOutput(name string) (fs.FileMode, error) {
 	if x.out == "" {
 		return 0, fault.Usage.Errorf("add -o NAME.index", "index needs a file to write")
 	}
-	if existing, err := os.Stat(x.out); err == nil && !existing.Mode().IsRegular() {
-		return 0, fault.Usage.Errorf("give -o the name of a file", "%s is not a plain file", x.out)
-	} else if err == nil && !index.MayReplace(x.out) {
+	if err := output.Check(x.out); err != nil {
+		return 0, err
+	}
+	if _, err := os.Stat(x.out); err == nil && !index.MayReplace(x.out) {
 		return 0, fault.Usage.Errorf("give -o another name, such as NAME.index", "%s is not an index, and would be replaced", x.out)
 	}
 	if pkg, err := os.Stat(name); err == nil && pkg.Mode().IsRegular() && pkg.Mode()&0o044 == 0o044 {
@@ -116,8 +122,8 @@ func (x *indexer) checkOutput(name string) (fs.FileMode, error) {
 	return 0o600, nil
 }
 
-func (x *indexer) write(name string, pending *renameio.PendingFile) error {
-	buffer := bufio.NewWriterSize(pending, 256<<10)
+func (x *indexer) write(name string, w io.Writer) error {
+	buffer := bufio.NewWriterSize(w, 256<<10)
 	x.Policy.IndexTo = buffer
 	pkg, err := x.open(name)
 	if err != nil {
@@ -125,10 +131,7 @@ func (x *indexer) write(name string, pending *renameio.PendingFile) error {
 	}
 	defer pkg.Close()
 	name = input.Shown(name)
-	info := pkg.Info()
-	add, end := x.Progress("indexing "+name, info.Size)
-	report, err := pkg.Verify(add)
-	end()
+	report, info, err := x.check(pkg, "indexing "+name)
 	if err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
@@ -140,22 +143,5 @@ func (x *indexer) write(name string, pending *renameio.PendingFile) error {
 	if !report.OK {
 		return fault.Failed.Errorf("only a package that csarfs verify accepts, with the same flags, gets one", "%s: no index was written", name)
 	}
-	if err := cmp.Or(pkg.FinishIndex(), buffer.Flush()); err != nil {
-		return x.cannotWrite(err)
-	}
-	written, err := pending.Stat()
-	if err == nil {
-		err = pending.CloseAtomicallyReplace()
-	}
-	if err != nil || x.quiet {
-		return x.cannotWrite(err)
-	}
-	return write(fmt.Sprintf("wrote %s, %s\n", text.Escape(x.out), humanize.IBytes(uint64(written.Size()))))
-}
-
-func (x *indexer) cannotWrite(err error) error {
-	if err == nil {
-		return nil
-	}
-	return fault.Unreadable.Errorf("check that its folder exists, can be written and has room", "%s: %w", x.out, fault.Cause(err))
+	return cmp.Or(pkg.FinishIndex(), buffer.Flush())
 }

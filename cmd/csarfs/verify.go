@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/index"
 	"github.com/csarfs/csarfs/internal/input"
@@ -78,10 +79,7 @@ func (v *verifier) verify(name string, several bool) (ok bool, err error) {
 	}
 	defer pkg.Close()
 	name = input.Shown(name)
-	info := pkg.Info()
-	add, end := v.Progress("verifying "+name, info.Size)
-	report, err := pkg.Verify(add)
-	end()
+	report, info, err := v.check(pkg, "verifying "+name)
 	if report.Evidence != nil {
 		report.Evidence.Version = version()
 	}
@@ -104,6 +102,15 @@ func (v *verifier) verify(name string, several bool) (ok bool, err error) {
 		err = write(render.Summary(report, info, style))
 	}
 	return report.OK, err
+}
+
+// check verifies a package, and shows its progress.
+func (o *opener) check(pkg *integrity.Package, label string) (integrity.Report, integrity.Info, error) {
+	info := pkg.Info()
+	add, end := o.Progress(label, info.Size)
+	defer end()
+	report, err := pkg.Verify(add)
+	return report, info, err
 }
 
 // An unreadable is the record of a package that has no report, so that a gate which reads only JSON does not miss it.

@@ -3,6 +3,7 @@ package archive
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"io"
 
 	"github.com/klauspost/compress/flate"
@@ -53,11 +54,12 @@ func whole(saved claim.Checkpoints, i int) (at claim.Checkpoint, err error) {
 func (d *deflated) NeedsWindow(at claim.Checkpoint) bool {
 	at.Window = nil
 	dec, err := d.resume(at)
-	defer dec.Close()
-	if err == nil {
-		_, err = io.CopyN(io.Discard, dec, furthestBack)
+	if err != nil {
+		return true
 	}
-	return err != nil && err != io.EOF
+	defer dec.Close()
+	_, err = io.CopyN(io.Discard, dec, furthestBack)
+	return err != nil && !errors.Is(err, io.EOF)
 }
 
 var errFalseCheckpoint = fault.Damagef("inflating does not lead to the index's checkpoint")

@@ -12,11 +12,6 @@ import (
 	"github.com/csarfs/csarfs/internal/limit"
 )
 
-// The second magic, less its first byte, is that of a frame to skip. pzstd starts with one.
-func isZstd(r io.ReaderAt) bool {
-	return hasMagic(r, 0, "\x28\xb5\x2f\xfd") || hasMagic(r, 1, "\x2a\x4d\x18")
-}
-
 // Unzstd returns a reader that tells bad data from a failure to read it.
 func Unzstd(in io.Reader) io.ReadCloser {
 	const largestWindow = 128 << 20 // the zstd command takes no larger one unasked

@@ -32,40 +32,11 @@ const zipMagic = "PK\x03\x04"
 func (f format) opens() bool    { return f == zipFormat || f.mayBeTar() }
 func (f format) mayBeTar() bool { return f == tarFormat || f == gzipFormat || f == zstdFormat }
 
-// formats has those that csarfs opens, and those that it can only name.
-var formats = []struct {
-	format
-	words string // in a file's extension or a media type
-	at    int
-	magic string
-}{
-	{tarFormat, "tar ova", 257, "ustar"},
-	{zipFormat, "zip csar jar war ear whl", 0, zipMagic},
-	{zipFormat, "", 0, "PK\x05\x06"},
-	{gzipFormat, "gz tgz gzip", 0, "\x1f\x8b\x08"},
-	{zstdFormat, "zst tzst zstd", 0, "\x28\xb5\x2f\xfd"},
-	{zstdFormat, "", 1, "\x2a\x4d\x18"}, // a frame to skip comes first
-	{"xz", "xz txz", 0, "\xfd7zXZ\x00"},
-	{"bzip2", "bz2 tbz tbz2 bzip2", 4, "1AY&SY"},
-	{"lz4", "lz4", 0, "\x04\x22\x4d\x18"},
-	{"compress", "", 0, "\x1f\x9d\x90"},
-	{"7z", "7z", 0, "7z\xbc\xaf\x27\x1c"},
-	{"rar", "rar", 0, "Rar!\x1a\x07"},
-	{"cab", "cab", 0, "MSCF\x00\x00\x00\x00"},
-	{"deb", "deb", 0, "!<arch>\ndebian"},
-	{"rpm", "rpm", 0, "\xed\xab\xee\xdb"},
-	{"cpio", "cpio", 0, "070701"},
-	{"squashfs", "squashfs", 0, "hsqs"},
-	{"qcow2", "qcow2", 0, "QFI\xfb"},
-	{"vmdk", "vmdk", 0, "KDMV"},
-	{"iso", "iso", 0x8001, "CD001"},
-}
-
 var formatsByWord = func() map[string]format {
 	all := map[string]format{}
-	for _, f := range formats {
-		for word := range strings.FieldsSeq(f.words) {
-			all[word] = f.format
+	for _, m := range archive.Magics {
+		for word := range strings.FieldsSeq(m.Words) {
+			all[word] = format(m.Format)
 		}
 	}
 	return all
@@ -101,22 +72,11 @@ const (
 
 // formatOf goes by a file's first bytes.
 func formatOf(head []byte) format {
-	for _, f := range formats {
-		if len(head) >= f.at+len(f.magic) && string(head[f.at:][:len(f.magic)]) == f.magic {
-			return f.format
-		}
+	if name := archive.FormatOf(head); name != "" {
+		return format(name)
 	}
 	if bytes.HasPrefix(head, []byte("#!")) && bytes.Contains(head, []byte(zipMagic)) { // a jar that can be run
 		return zipFormat
-	}
-	if len(head) < tarBlock {
-		return ""
-	}
-	// The oldest tars have no magic, only a checksum that ends in one of these ways.
-	if end := string(head[154:156]); end == "\x00 " || end == " \x00" {
-		if _, err := tar.NewReader(bytes.NewReader(head[:tarBlock])).Next(); err == nil {
-			return tarFormat
-		}
 	}
 	return ""
 }

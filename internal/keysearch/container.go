@@ -14,18 +14,14 @@ import (
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 
+	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/limit"
 )
 
 // This file opens containers as streams. Damage only ends the search inside that one.
 
-const (
-	gzipMagic  = "\x1f\x8b\x08"
-	zstdMagic  = "\x28\xb5\x2f\xfd"
-	zipMagic   = "PK\x03\x04"
-	bzip2Magic = "1AY&SY" // at offset 4
-	tarMagic   = "ustar"  // at offset 257
-)
+// These are looked for in the middle of a stream too.
+const zipMagic, gzipMagic = "PK\x03\x04", "\x1f\x8b\x08"
 
 var buffers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, 64<<10) }}
 
@@ -35,22 +31,21 @@ func (s *search) open(r io.Reader, in layer) {
 	defer buffers.Put(b)
 	b.Reset(r)
 	head, _ := b.Peek(512)
-	has := func(at int, magic string) bool { return bytes.HasPrefix(head[min(at, len(head)):], []byte(magic)) }
-	switch {
-	case has(0, gzipMagic):
+	switch format := archive.FormatOf(head); {
+	case format == "gzip":
 		if inflated, err := gzip.NewReader(b); err == nil {
 			s.unpack(inflated, in)
 		}
-	case has(0, zstdMagic):
+	case format == "zstd":
 		if inflated, err := zstd.NewReader(b, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(128<<20)); err == nil {
 			defer inflated.Close()
 			s.unpack(inflated, in)
 		}
-	case has(0, "BZh") && has(4, bzip2Magic):
+	case format == "bzip2":
 		s.unpack(bzip2.NewReader(b), in)
-	case has(0, zipMagic) && s.enters(&in):
+	case format == "zip" && s.enters(&in):
 		s.openZip(b, in)
-	case has(257, tarMagic) && s.enters(&in):
+	case format == "tar" && s.enters(&in):
 		members := tar.NewReader(b)
 		for _, err := members.Next(); err == nil; _, err = members.Next() {
 			s.open(&budgeted{members, s}, in)

@@ -40,7 +40,12 @@ func Same(a, b string) bool {
 // Write has write fill a new file, which then takes the name. After an error, or
 // if ctx has ended, whatever had the name is as it was, and nothing else is left.
 func Write(ctx context.Context, name string, write func(*File) error) error {
-	pending, err := renameio.NewPendingFile(name, renameio.WithTempDir(filepath.Dir(name)), renameio.WithPermissions(0o666))
+	return WriteMode(ctx, name, 0o666, write)
+}
+
+// WriteMode is Write for a file with these permissions, less the umask.
+func WriteMode(ctx context.Context, name string, mode os.FileMode, write func(*File) error) error {
+	pending, err := renameio.NewPendingFile(name, renameio.WithTempDir(filepath.Dir(name)), renameio.WithPermissions(mode))
 	if err != nil {
 		return unwritable(name, err)
 	}

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"gopkg.in/yaml.v3"
+	"go.yaml.in/yaml/v3"
 
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"

@@ -22,11 +22,10 @@ func indexed(flag string, pkg func() string, with func(flags ...string) contende
 	return contender{name: "csarfs", run: func() result { return with(flag, indexOf(pkg())).run() }}
 }
 
-// onCores runs a contender on the first few cores.
-func onCores(cores int, c contender) contender {
+func onOneCore(c contender) contender {
 	return contender{name: c.name, tool: c.tool, run: func() result {
 		defer shell("taskset -apc 0-%d %d", runtime.NumCPU()-1, os.Getpid())
-		shell("taskset -apc 0-%d %d", cores-1, os.Getpid())
+		shell("taskset -apc 0 %d", os.Getpid())
 		return c.run()
 	}}
 }
@@ -58,8 +57,8 @@ func indexRows() (all []row) {
 		}
 		add("read it all, --trust-index", false, mount("--trust-index", kind.pkg, cat), peer)
 		add("verify --index", false, verify("--index", kind.pkg), peer)
-		add("verify --index, on one core", false, onCores(1, verify("--index", kind.pkg)), onCores(1, peer))
-		add("read it all, --trust-index, on one core", false, onCores(1, mount("--trust-index", kind.pkg, cat)), onCores(1, peer))
+		add("verify --index, on one core", false, onOneCore(verify("--index", kind.pkg)), onOneCore(peer))
+		add("read it all, --trust-index, on one core", false, onOneCore(mount("--trust-index", kind.pkg, cat)), onOneCore(peer))
 		add("make it", false, makingIndex(kind.pkg), as("verify", verifying(kind.pkg)))
 		add("10 GiB, first 4 KiB, --trust-index", false, mount("--trust-index", kind.huge, start), as("1 GiB", mount("--trust-index", kind.pkg, start)))
 		add("10 GiB, read it all, --trust-index", true, mount("--trust-index", kind.huge, cat))
