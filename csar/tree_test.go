@@ -69,7 +69,6 @@ func TestWhereAManifestIsServed(t *testing.T) {
 	options.Policy.Allow = []string{kit.Meta}
 	runTreeCases(t, options, []treeCase{
 		{"renamed at the root", moved(unlisted(vnf), "x.mf"), "x.mf", "true trusted+"},
-		{"away from where a signed TOSCA.meta puts it", seal(vnf).Moved(kit.Manifest, "x.mf"), "x.mf," + kit.Manifest, "true trusted+ missing"},
 		{"on a listed file", moved(unlisted(vnf), kit.Script), kit.Script + "," + kit.Entry, "false failed trusted+"},
 		{"in a folder", moved(unlisted(vnf), "conf.d/x.mf"), "conf.d/x.mf", "false unchecked"},
 		{"under another extension", moved(unlisted(vnf), "x.sh"), "x.sh", "false unchecked"},
@@ -96,7 +95,7 @@ func TestWhatWasSignedAsSomethingElse(t *testing.T) {
 	root, signer := kit.NewPKI(t)
 	listing := kit.Block("tool", "x")
 	for text, want := range map[string]string{
-		"Source: tool\nSection: net\n":                                "no digest, signature or ETSI metadata",
+		"Source: tool\nSection: net\n":                                "no manifest has",
 		"CSAR-Version: 1.1\nEntry-Definitions: main.yaml\n" + listing: "is a TOSCA.meta",
 		kit.Files{"main.mf": listing}.ZipAs(zip.Store) + "\n":         "is not text",
 	} {
@@ -312,7 +311,6 @@ func TestUnsignedTextGivesNoFieldOrLink(t *testing.T) {
 		"one YAML file left":           {unsigned.Without("third.yaml").Moved(kit.Manifest, "other.mf"), "changelog:ChangeLog.txt manifest:other.mf"},
 		"names where links would lead": {unsigned.With(kit.Meta, pointing, "extra", "", "Tests/t", ""), "changelog:ChangeLog.txt manifest:main.mf"},
 		"TOSCA.meta removed":           {signedMeta.Without(kit.Meta, "third.yaml").With("Tests/t", ""), "manifest:main.mf"},
-		"the manifest renamed":         {signedMeta.Moved(kit.Manifest, "z.mf"), "changelog:Files/ChangeLog.txt entry:Definitions/main.yaml licenses:Files/Licenses"},
 		"a file for a key's folder":    {withTests.With("Tests", ""), "changelog:Files/ChangeLog.txt entry:Definitions/main.yaml licenses:Files/Licenses manifest:main.mf"},
 		"a second TOSCA.meta":          {lower.With(kit.Meta, pointing), "changelog:Files/ChangeLog.txt licenses:Files/Licenses manifest:main.mf"},
 	} {
@@ -351,14 +349,12 @@ func TestStrict(t *testing.T) {
 		"no file may be missing: " + kit.Script: sealed.Without(kit.Script),
 		"no file may be untied: a":              vnf.Digested().Listing("a").Signed(t, signer).With("a", "a", "a.sig.cms", signer.Sign(t, "a")),
 		"nothing may be added: README":          kit.Wrap(t, vnf.Zip(), signer).With("README", ""),
-		"no file may be missing: main.mf":       sealed.Moved(kit.Manifest, "skip.mf"),
 		"no file may be added: main.cert":       sealed.With("main.cert", "reboot"),
 	} {
 		kit.Fails(t, open(t, files.Save(t), options).Admitted(), want)
 	}
 	kit.Fails(t, open(t, sealed.With("x", "").Save(t), Options{Policy: integrity.Policy{Require: integrity.RequireNone, Strict: true}}).Admitted(), "added: x")
 
-	sealed = vnf.Replace(kit.Meta, "ETSI-Entry-Manifest: main.mf\n", "").Digested().Signed(t, signer)
 	p := open(t, sealed.With("Tests/", "", "skip/", "", "main.cert", kit.Read(t, signer.Cert)).Moved(kit.Manifest, "skip.mf").Save(t), options)
 	kit.Check(t, p.Admitted())
 	kit.Equal(t, "names", fmt.Sprint(kit.Look(p).Names()), fmt.Sprint(append(sealed.Without(kit.Manifest).Names(),

@@ -14,21 +14,20 @@ import (
 	"github.com/csarfs/csarfs/csar/internal/signed"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/limit"
-	"github.com/csarfs/csarfs/internal/tree"
 	"github.com/csarfs/csarfs/manifest"
 )
 
 // An assembly is the files that go to integrity, as they are put together. It is the
 // one thing in this package that is changed after it is made.
 type assembly struct {
-	view      *signed.View // nil if there is none
-	listing   *model.Listing
-	loader    loader
-	names     *model.Index // the signed paths, and the other members'
-	files     []*claim.File
-	byPath    map[string]*claim.File
-	manifest  *claim.File // nil if there is none
-	displaced bool        // a signed TOSCA.meta puts it elsewhere
+	view     *signed.View // nil if there is none
+	listing  *model.Listing
+	loader   loader
+	names    *model.Index // the signed paths, and the other members'
+	files    []*claim.File
+	byPath   map[string]*claim.File
+	manifest *claim.File // nil if there is none
+	declared bool        // a signed TOSCA.meta puts it there
 
 	plainDigests map[*claim.File][]claim.Digest // of what encrypted images hold
 	strays       []claim.Stray
@@ -148,9 +147,7 @@ func (a *assembly) placeManifest(signature *model.Judged) {
 	declared := view.Meta.Declared(model.KeyManifest)
 	own := model.NewIndex([]string{f.Path}, nil)
 	asDeclared := slices.ContainsFunc(declared, func(key manifest.Field) bool { return own.Find(key) != "" })
-	if !asDeclared && len(declared) > 0 {
-		a.keepPlace(names.Tidy(declared[0].Value))
-	}
+	a.declared = asDeclared
 	switch foreseen := a.isForeseen(f.Path); {
 	case asDeclared:
 		f.CoveredBy, f.Named = covered, true
@@ -161,13 +158,6 @@ func (a *assembly) placeManifest(signature *model.Judged) {
 		// Signed text says that this is some other file, so it stands or falls by that one's claims.
 	default:
 		f.CoveredBy, f.Incidental = covered, !foreseen
-	}
-}
-
-// keepPlace shows a refused file where a signed TOSCA.meta puts the manifest, which has been moved from there.
-func (a *assembly) keepPlace(path string) {
-	if a.displaced = true; a.byPath[path] == nil && tree.CanHold(path) && !a.names.IsFolder(path) {
-		a.add(&claim.File{Path: path, Named: true, Problem: "TOSCA.meta puts the manifest here, but it is " + a.manifest.Path})
 	}
 }
 

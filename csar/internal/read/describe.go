@@ -32,7 +32,7 @@ func (a *assembly) describe(c *claim.Contents, rest model.Reading, requireTruste
 			}
 		}
 	}
-	if a.manifest != nil && !a.displaced {
+	if a.manifest != nil {
 		c.Links = append(c.Links, claim.Link{Name: "manifest", Target: a.manifest.Path, From: a.manifest})
 	}
 	for _, field := range rest.Fields() {

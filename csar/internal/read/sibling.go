@@ -105,7 +105,7 @@ func (a *assembly) hasOtherBytes(path string) bool {
 	case slices.ContainsFunc(declared, func(key manifest.Field) bool { return a.view.Names.Find(key) == path }):
 		return true
 	}
-	return names.AtRoot(path) && names.IsManifest(path) && (a.displaced || len(declared) == 0)
+	return names.AtRoot(path) && names.IsManifest(path) && !a.declared
 }
 
 type parser = func() ([]claim.Signer, error)

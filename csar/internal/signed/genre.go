@@ -30,10 +30,17 @@ func CheckGenre(signed []byte, m manifest.Manifest) error {
 		return errors.New("what is signed is not text")
 	case m.Metadata.Get(model.KeyEntry).Value != "" && m.Metadata.Get("CSAR-Version").Value != "" && !slices.ContainsFunc(m.Metadata, isETSI):
 		return errors.New("the signed text is a TOSCA.meta")
-	case !slices.ContainsFunc(m.Entries, claims) && !slices.ContainsFunc(m.Metadata, isETSI):
-		return errors.New("the signed text has no digest, signature or ETSI metadata")
+	case !slices.ContainsFunc(m.Entries, claims) && !slices.ContainsFunc(m.Metadata, isETSI) && slices.ContainsFunc(m.Entries, hasForeignKey):
+		return errors.New("the signed text has no digest, and has keys that no manifest has")
 	}
 	return nil
 }
 
 func isETSI(f manifest.Field) bool { return etsiKey.MatchString(f.Name) }
+
+// hasForeignKey tells such a text as a Debian control file, which has a Source too, from a bare list of files.
+func hasForeignKey(entry manifest.Entry) bool {
+	return slices.ContainsFunc(entry.Fields, func(f manifest.Field) bool {
+		return !f.Is("Certificate") && !f.Is("Content-Type") && !model.IsImageID(f)
+	})
+}
