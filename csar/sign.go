@@ -31,7 +31,7 @@ type SignOptions struct {
 	Notice func(message string)
 }
 
-// Sign checks the package in the file name and, if its report is OK, writes to out
+// Sign checks the package in the file or at the URL name and, if its report is OK, writes to out
 // an option 2 wrapper around the very bytes that were checked. A wrapper gains a
 // signer, and keeps those it has. The file out appears whole or not at all.
 func Sign(ctx context.Context, name, out string, o SignOptions) (err error) {
@@ -45,8 +45,9 @@ func Sign(ctx context.Context, name, out string, o SignOptions) (err error) {
 		o.Format = o.Check.format
 	}
 	job := sign.Job{
-		Name: name, Out: out, SignatureOnly: o.SignatureOnly, Detached: policy.Detached,
+		Name: input.Shown(name), Out: out, SignatureOnly: o.SignatureOnly, Detached: policy.Detached,
 		Progress: orSilent(o.Check.Progress), Notice: orUnheard(o.Notice), Checked: o.Checked,
+		Source: func() (source.Source, error) { return input.Near(ctx, name, o.Check.input().Network) },
 		Open: func(file source.File) (*integrity.Package, error) {
 			options := o.Check.input()
 			options.File = file

@@ -140,7 +140,7 @@ func TestSignTakesAnyNameAndLosesNoFile(t *testing.T) {
 	kit.Check(t, Sign(t.Context(), wrapper, wrapper, SignOptions{Key: keyOf(t, root)}))
 	kit.Equal(t, "the package", kit.Unzip(t, kit.Read(t, wrapper))["p.csar"], kit.Read(t, name))
 
-	for want, name := range map[string]string{"is a folder": kit.VNF().Folder(t), "is a tarball": kit.Write(t, "p.tgz", kit.Gzip(kit.VNF().Tar())), "not a local file": "http://127.0.0.1:1/p.csar", "not a zip": kit.Write(t, "p", "junk")} {
+	for want, name := range map[string]string{"is a folder": kit.VNF().Folder(t), "is a tarball": kit.Write(t, "p.tgz", kit.Gzip(kit.VNF().Tar())), "not one file": "http://127.0.0.1:1//example.org/app:1", "not a zip": kit.Write(t, "p", "junk")} {
 		_, err := trySign(t, name, options)
 		kit.Fails(t, err, want)
 	}

@@ -84,6 +84,30 @@ func TestEveryCommandTakesAURL(t *testing.T) {
 	kit.Equal(t, "lint", strings.ReplaceAll(over("lint", "--header", "@"+headers, bearer).stdout, bearer, "NAME"), findings)
 }
 
+func TestSignTakesAURL(t *testing.T) {
+	t.Parallel()
+	v, out := newVendor(t), filepath.Join(t.TempDir(), "out.zip")
+	s, listed := kit.Serve(t, nil), kit.Serve(t, kit.Files{"a": "an artifact"})
+	files := kit.VNF().With(remoteImage, kit.Noise(1<<20)).Digested()
+	archive := files.With(kit.Manifest, files[kit.Manifest]+kit.Block(listed.URL+"/a", "an artifact")).Zip()
+	s.Set(kit.Files{"p.csar": archive})
+	sign := []string{"sign", s.URL + "/p.csar?" + kit.Password, "--header=X-Key: k", "--fetch", listed.Host, "-o", out, "--key", v.signer.Key, "--cert", v.signer.Cert}
+	o := csarfs(t, sign...).exits(0, "written and signed")
+	keepsSecret(t, "sign", o.stdout+o.stderr)
+	kit.Equal(t, "the package in the wrapper", kit.Unzip(t, kit.Read(t, out))["p.csar"] == archive, true)
+	kit.Equal(t, "bytes", s.Sent(), int64(len(archive)))
+	kit.Equal(t, "headers", s.Requests()[0].Header.Get("X-Key")+","+listed.Requests()[0].Header.Get("X-Key"), "k,")
+	csarfs(t, "verify", v.trust, out).exits(0, "OK, trusted")
+
+	s.Fail(kit.Stall)
+	waiting := exec.Command(binary, append(sign, "--fetch-timeout=1m")...)
+	kit.Check(t, waiting.Start())
+	eventually(t, "a request", func() bool { return len(s.Requests()) > 0 })
+	kit.Check(t, waiting.Process.Signal(syscall.SIGINT))
+	kit.Fails(t, waiting.Wait(), "exit status 3")
+	kit.Equal(t, "requests, with none after Ctrl-C", len(s.Requests()), 1)
+}
+
 func TestTheMountHelperTakesAURL(t *testing.T) {
 	t.Parallel()
 	v, m := newVendor(t), mountPoint(t)

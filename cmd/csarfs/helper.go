@@ -13,7 +13,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/csarfs/csarfs/internal/fault"
-	"github.com/csarfs/csarfs/internal/fetch"
 	"github.com/csarfs/csarfs/internal/input"
 )
 
@@ -58,10 +57,7 @@ func newHelperCommand() *cobra.Command {
 }
 
 func warnAbsent(name string) {
-	if hasScheme(name) || input.Server(name) != "" {
-		name = fetch.Shown(name)
-	}
-	warn(name + " does not exist, and is not mounted (nofail)")
+	warn(shownWord(name) + " does not exist, and is not mounted (nofail)")
 }
 
 // genericOptions mean something only to mount(8), or ask for what a csarfs mount

@@ -121,6 +121,14 @@ var schemeInFront = regexp.MustCompile(`^[a-zA-Z][a-zA-Z0-9+.-]*://`)
 
 func hasScheme(word string) bool { return schemeInFront.MatchString(word) }
 
+// shownWord returns a word of the command line without the secrets of a URL.
+func shownWord(word string) string {
+	if hasScheme(word) || input.Server(word) != "" {
+		return fetch.Shown(word)
+	}
+	return word
+}
+
 // mayHoldSecret reports whether a word of the command line is not to be repeated.
 func mayHoldSecret(word string) bool {
 	return strings.Contains(word, "://") || strings.Contains(word, "header") || strings.Contains(word, "lookup") || input.Server(word) != ""
@@ -134,8 +142,8 @@ func withoutSecrets(err error) string {
 	message, afterHeader := err.Error(), false
 	for _, word := range os.Args[1:] {
 		switch {
-		case hasScheme(word), input.Server(word) != "":
-			message = strings.ReplaceAll(message, strconv.Quote(word), strconv.Quote(fetch.Shown(word)))
+		case shownWord(word) != word:
+			message = strings.ReplaceAll(message, strconv.Quote(word), strconv.Quote(shownWord(word)))
 		case afterHeader: // it may be a part of one that had no quotes
 			message = strings.ReplaceAll(message, strconv.Quote(word), `"..."`)
 		case strings.HasPrefix(word, "-header"):

@@ -43,7 +43,7 @@ func (o *outputFlags) arguments(input, example string) cobra.PositionalArgs {
 		case len(given) == 1:
 			return fault.Usage.Errorf("add -o "+example, "%s needs a file to write", name)
 		case len(given) == 2:
-			return fault.Usage.Errorf("put -o before it: -o "+text.ShellWord(given[1]), "%s takes the file to write with -o", name)
+			return fault.Usage.Errorf("put -o before it: -o "+text.ShellWord(shownWord(given[1])), "%s takes the file to write with -o", name)
 		default:
 			return fault.Usage.Errorf(fmt.Sprintf("write it as csarfs %s %s -o %s", name, input, example), "%s needs one %s, and a file to write", name, input)
 		}

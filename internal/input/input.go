@@ -137,6 +137,9 @@ func use[T any](name string, options Options, work func(*Input) (T, error)) (res
 func (in *Input) open(name string, file source.File) (err error) {
 	if file != nil {
 		in.Source = file
+		if uri, err := fetch.Parse(name); !in.local && err == nil {
+			in.Client.NameHome(uri) // the headers are still for that server alone
+		}
 	} else if in.Source, err = in.source(name); err != nil {
 		return err
 	}

@@ -16,7 +16,6 @@ import (
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
-	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/output"
 	"github.com/csarfs/csarfs/internal/pinned"
 	"github.com/csarfs/csarfs/internal/pki"
@@ -33,19 +32,18 @@ type Job struct {
 	Progress      claim.Progress
 	Notice        func(message string)
 	Checked       func(integrity.Report, integrity.Info)
+	// Source gets the package, which Name shows.
+	Source func() (source.Source, error)
 	// Open opens the package, and reads it only through file.
 	Open func(file source.File) (*integrity.Package, error)
 }
 
 // Run is csar.Sign.
 func (j Job) Run(ctx context.Context) error {
-	if input.Server(j.Name) != "" {
-		return fault.Usage.Errorf("download it first; signing reads all of it", "%s is not a local file", input.Shown(j.Name))
-	}
 	if err := output.Check(j.Out); err != nil {
 		return err
 	}
-	src, err := source.Open(j.Name)
+	src, err := j.Source()
 	if err != nil {
 		return fmt.Errorf("%s: %w", j.Name, err)
 	}
