@@ -84,6 +84,17 @@ func TestEveryCommandTakesAURL(t *testing.T) {
 	kit.Equal(t, "lint", strings.ReplaceAll(over("lint", "--header", "@"+headers, bearer).stdout, bearer, "NAME"), findings)
 }
 
+// A tarball could be of either format, and telling which must not open it again.
+func TestAURLIsOpenedOnce(t *testing.T) {
+	t.Parallel()
+	s := kit.Serve(t, kit.Files{"p": kit.Gzip(kit.VNF().Digested().Tar())})
+	for _, command := range []string{"verify", "lint"} {
+		s.Fail(kit.NoRanges)
+		kit.Contains(t, csarfs(t, command, s.URL+"/p").stdout, s.URL+"/p: ")
+		kit.Equal(t, command+": requests", len(s.Requests()), 1)
+	}
+}
+
 func TestSignTakesAURL(t *testing.T) {
 	t.Parallel()
 	v, out := newVendor(t), filepath.Join(t.TempDir(), "out.zip")
