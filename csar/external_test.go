@@ -121,6 +121,8 @@ func TestFetch(t *testing.T) {
 	for path, outcome := range want {
 		f := externalIn(report, server.URL+path)
 		kit.Contains(t, string(f.State)+" "+f.Reason, outcome)
+		failing := f.State == "external" && path != "/away" && path != "/absent"
+		kit.Equal(t, path+" is unanswered, and not excused", f.Unanswered && !f.Excused, failing)
 	}
 	kit.Contains(t, externalIn(report, elsewhere.URL+"/x").Reason, "not named by --fetch")
 	for range 2 {

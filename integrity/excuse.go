@@ -27,7 +27,7 @@ func (p *Package) excuses(verdicts []*verdict) excuser {
 	return func(f *File, state State) bool {
 		switch c := f.claim; {
 		case state == External:
-			return f.excusedAbsence()
+			return f.excusedAbsence() && !c.Unanswered
 		case state == Missing:
 			return !f.expected()
 		case state == Failed:

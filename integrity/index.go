@@ -3,6 +3,7 @@ package integrity
 import (
 	"crypto"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/csarfs/csarfs/internal/claim"
@@ -17,6 +18,8 @@ func (p Policy) openIndex() (*indexed.Session, error) {
 	switch {
 	case p.Index != "" && p.TrustIndex != "", p.IndexTo != nil && p.Index+p.TrustIndex != "":
 		return nil, fault.Usage.Errorf("give either --index or --trust-index", "a package can have only one index")
+	case strings.Contains(p.Index+p.TrustIndex, "://"):
+		return nil, fault.Usage.Errorf("download it first", "an index must be a local file")
 	case p.Index != "":
 		return indexed.Untrusted(p.Index), nil
 	case p.TrustIndex != "":

@@ -83,6 +83,8 @@ type FileReport struct {
 	Excused bool `json:"excused,omitempty"`
 	// Untied means that the file is trusted by its own signature alone, which names no path.
 	Untied bool `json:"untied,omitempty"`
+	// Unanswered means that the file is external only because its server failed.
+	Unanswered bool `json:"unanswered,omitempty"`
 }
 
 // A SignatureReport is the verdict on a signature.

@@ -198,6 +198,7 @@ func (f *File) report(v *verdict, excused excuser) FileReport {
 	r := FileReport{
 		Path: f.Path(), State: v.state, Served: f.served(v), Size: f.Size(), Reason: v.reason, URI: f.claim.URI,
 		Algorithm: v.digest.algorithm, Expected: v.digest.expected, Actual: v.digest.actual, Untied: f.untied && v.state == Trusted,
+		Unanswered: f.claim.Unanswered,
 	}
 	if f.claim.Private && r.Actual != r.Expected {
 		r.Actual = "" // other users may read the report

@@ -51,7 +51,7 @@ func report(err error) int {
 	if status, ok := errors.AsType[exitStatus](err); ok || err == nil {
 		return int(status)
 	}
-	fmt.Fprint(os.Stderr, render.Error(err, styleOf(os.Stderr)))
+	fmt.Fprint(os.Stderr, render.Error(hideMisplacedSecrets(err), styleOf(os.Stderr)))
 	kind, _ := fault.Explain(err)
 	return int(kind)
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -101,7 +102,15 @@ func (v *verifier) verify(name string, several bool) (ok bool, err error) {
 	default:
 		err = write(render.Summary(report, info, style))
 	}
-	return report.OK, err
+	return report.OK, cmp.Or(err, unanswered(report))
+}
+
+// unanswered makes a server's failure an error, unless the package has failed in any case.
+func unanswered(r integrity.Report) error {
+	if r.Status == integrity.Failed || !slices.ContainsFunc(r.Files, func(f integrity.FileReport) bool { return f.Unanswered }) {
+		return nil
+	}
+	return exitStatus(fault.Unreadable)
 }
 
 // check verifies a package, and shows its progress.
@@ -132,7 +141,7 @@ func forEach(names []string, asJSON bool, judge func(name string) (ok bool, err 
 		if status == fault.Usage {
 			return nil, exitStatus(status)
 		}
-		if err != nil && asJSON && len(names) > 1 {
+		if err != nil && !errors.As(err, new(exitStatus)) && asJSON && len(names) > 1 {
 			_, hint := fault.Explain(err)
 			status = max(status, fault.Kind(report(write(text.JSON(unreadable{1, input.Shown(name), false, "unreadable", err.Error(), hint})))))
 		}

@@ -104,6 +104,8 @@ type File struct {
 	Problem string
 	// Remedy, if set, says what to do about a Source that is nil.
 	Remedy string
+	// Unanswered means that Source is nil because a server failed, so nothing is known of the file.
+	Unanswered bool
 	// Void, if set, says why the file must not be trusted, whatever its check finds.
 	Void string
 }

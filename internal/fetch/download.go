@@ -1,6 +1,7 @@
 package fetch
 
 import (
+	"context"
 	"errors"
 	"io"
 	"net/http"
@@ -101,6 +102,7 @@ func (f *File) resume(s *store) error {
 type store struct {
 	file     *os.File
 	size     int64
+	whole    int64 // the size that it will have, or -1
 	limit    int64
 	furthest int64
 	progress func(n int)
@@ -108,7 +110,7 @@ type store struct {
 
 // store keeps what fill writes as the file's content. The size may be -1 for unknown.
 func (f *File) store(size int64, fill func(*store) error) error {
-	s := &store{limit: f.client.limit}
+	s := &store{whole: size, limit: f.client.limit}
 	if size > s.limit {
 		return tooLarge(s.limit)
 	}
@@ -135,6 +137,10 @@ func (s *store) take(a *answer, got part) error {
 	defer a.Close()
 	s.size = got.from
 	_, err := io.CopyBuffer(s, a, make([]byte, copySize))
+	// Without a length, the end of the connection looks like the end of the file.
+	if err == nil && a.StatusCode == http.StatusOK && a.ContentLength < 0 && s.size < s.whole {
+		return broken(context.Background(), "the download broke off", io.ErrUnexpectedEOF)
+	}
 	return err
 }
 

@@ -290,3 +290,16 @@ func TestWhatAServerChoosesHasALimit(t *testing.T) {
 	_, err = f.client.Document(Target{URL: uri}, limit.Descriptor)
 	kit.Fails(t, err, limit.Lookups.Name)
 }
+
+func TestADownloadThatEndsEarlyWithNoLength(t *testing.T) {
+	s, f := opened(t, small, Options{})
+	var cut atomic.Bool
+	s.Fail(func(w http.ResponseWriter, _ *http.Request, _ int, _ http.HandlerFunc) {
+		w.(http.Flusher).Flush()
+		if _, _ = io.WriteString(w, small[:5]); cut.Swap(true) {
+			_, _ = io.WriteString(w, small[5:]) // the reader notices what does not arrive
+		}
+	})
+	kit.Check(t, f.download(nil, part{}))
+	kit.Check(t, readsInOrder(f, small, 0, len(small)))
+}

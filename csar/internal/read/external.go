@@ -68,6 +68,7 @@ func (a *assembly) obtainExternal(in *input.Input, t texts, c claim.Contents, op
 			return fmt.Errorf("%s: %w", fetch.Shown(f.URI), err)
 		case err != nil:
 			f.Problem, f.Remedy = "it was not obtained: "+err.Error(), fault.Hint(err)
+			f.Unanswered = fault.IsOutage(err) && !errors.Is(err, fetch.ErrNotNamed) && !errors.Is(err, source.ErrNotFound)
 		default:
 			f.Path, f.InMeta, f.Problem = ".meta/external/"+name, true, ""
 		}

@@ -1,0 +1,62 @@
+package archive
+
+import (
+	"archive/tar"
+	"bytes"
+	"io"
+	"slices"
+)
+
+// A Magic is how files of one format are named, and how they start.
+type Magic struct {
+	Format string
+	Words  string // in a file's extension or a media type
+	at     int
+	bytes  string
+}
+
+// Magics has the formats that csarfs opens, and those that it can only name.
+var Magics = []Magic{
+	{"tar", "tar ova", 257, "ustar"},
+	{"zip", "zip csar jar war ear whl", 0, localMagic},
+	{"zip", "", 0, endMagic},
+	{"gzip", "gz tgz gzip", 0, gzipMagic},
+	{"zstd", "zst tzst zstd", 0, "\x28\xb5\x2f\xfd"},
+	{"zstd", "", 1, "\x2a\x4d\x18"}, // a frame to skip comes first, as pzstd writes it
+	{"xz", "xz txz", 0, "\xfd7zXZ\x00"},
+	{"bzip2", "bz2 tbz tbz2 bzip2", 4, "1AY&SY"},
+	{"lzma", "lzma", 0, "\x5d\x00\x00"},
+	{"lz4", "lz4", 0, "\x04\x22\x4d\x18"},
+	{"compress", "", 0, "\x1f\x9d\x90"},
+	{"7z", "7z", 0, "7z\xbc\xaf\x27\x1c"},
+	{"rar", "rar", 0, "Rar!\x1a\x07"},
+	{"cab", "cab", 0, "MSCF\x00\x00\x00\x00"},
+	{"deb", "deb", 0, "!<arch>\ndebian"},
+	{"rpm", "rpm", 0, "\xed\xab\xee\xdb"},
+	{"cpio", "cpio", 0, "070701"},
+	{"squashfs", "squashfs", 0, "hsqs"},
+	{"qcow2", "qcow2", 0, "QFI\xfb"},
+	{"vmdk", "vmdk", 0, "KDMV"},
+	{"iso", "iso", 0x8001, "CD001"},
+}
+
+// FormatOf returns the format that a file's first bytes show, or "".
+func FormatOf(head []byte) string {
+	if i := slices.IndexFunc(Magics, func(m Magic) bool { return len(head) > m.at && bytes.HasPrefix(head[m.at:], []byte(m.bytes)) }); i >= 0 {
+		return Magics[i].Format
+	}
+	// The oldest tars have no magic, only a checksum that ends in a NUL or a blank.
+	if len(head) >= tarBlock && head[typeAt-1]&^' ' == 0 {
+		if _, err := tar.NewReader(bytes.NewReader(head[:tarBlock])).Next(); err == nil {
+			return "tar"
+		}
+	}
+	return ""
+}
+
+// formatAt is FormatOf by the first block alone.
+func formatAt(r io.ReaderAt) string {
+	head := make([]byte, tarBlock)
+	n, _ := r.ReadAt(head, 0) // whoever reads on meets the same error
+	return FormatOf(head[:n])
+}
