@@ -295,7 +295,7 @@ func TestADownloadThatEndsEarlyWithNoLength(t *testing.T) {
 	s, f := opened(t, small, Options{})
 	var cut atomic.Bool
 	s.Fail(func(w http.ResponseWriter, _ *http.Request, _ int, _ http.HandlerFunc) {
-		w.(http.Flusher).Flush()
+		w.Header().Set("Transfer-Encoding", "chunked")
 		if _, _ = io.WriteString(w, small[:5]); cut.Swap(true) {
 			_, _ = io.WriteString(w, small[5:]) // the reader notices what does not arrive
 		}
