@@ -28,6 +28,7 @@ func (f *fileSystem) layOut() *node {
 			root.Add(f.shown(path), inode{item: &file{File: content, mode: f.shownMode(content.Mode(), content)}})
 		}
 	})
+	describing.Wait()
 	if f.view != nil {
 		for path, folder := range f.view.Folders() {
 			n := root.Folder(path)
@@ -37,7 +38,6 @@ func (f *fileSystem) layOut() *node {
 		expansions.item.(*report).private = f.view.HasPrivate() // it would name what is inside
 		verify.Add("expansions", expansions)
 	}
-	describing.Wait()
 	f.layOutVerify(verify)
 	f.layOutMeta(meta)
 	return root
