@@ -133,7 +133,7 @@ func TestChainsAgainstOpenSSL(t *testing.T) {
 	if seed == 0 {
 		seed = rand.Uint64()
 	}
-	const chains = 500
+	chains := kit.Rounds(40, 500)
 	trusted := 0
 	for i := range uint64(chains) {
 		t.Run(fmt.Sprint("seed ", seed, " chain ", i), func(t *testing.T) {

@@ -292,7 +292,7 @@ func TestNoOneByteChangeIsServed(t *testing.T) {
 	scratch := filepath.Join(t.TempDir(), "archive")
 	for _, archive := range []string{files.Tar(), kit.Gzip(files.Tar())} {
 		kit.Equal(t, "served by the archive itself", holds(t, scratch, archive, trust, original), 7)
-		for offset := range len(archive) {
+		for offset := range kit.Sampled(len(archive), 61) {
 			holds(t, scratch, kit.Flip(archive, offset), trust, original)
 		}
 	}

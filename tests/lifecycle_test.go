@@ -88,9 +88,9 @@ func TestEveryWayToUnmount(t *testing.T) {
 }
 
 func TestManyMountsLeaveNothing(t *testing.T) {
-	v, m, temporary := newVendor(t), mountPoint(t), t.TempDir()
-	shell(t, `export TMPDIR=$5; for i in $(seq 200); do "$1" mount -q "$2" "$3" "$4"; cat "$4/Scripts/install.sh"; "$1" unmount "$4"; done | grep -c installed`,
-		released, v.trust, v.seal().Save(t), m.dir, temporary).exits(0, "200")
+	v, m, temporary, rounds := newVendor(t), mountPoint(t), t.TempDir(), fmt.Sprint(kit.Rounds(10, 200))
+	shell(t, `export TMPDIR=$5; for i in $(seq $6); do "$1" mount -q "$2" "$3" "$4"; cat "$4/Scripts/install.sh"; "$1" unmount "$4"; done | grep -c installed`,
+		released, v.trust, v.seal().Save(t), m.dir, temporary, rounds).exits(0, rounds)
 	m.waitUntilGone()
 	kit.Equal(t, "temporary files", execute(t, "ls", "-A", temporary, m.dir).stdout, fmt.Sprintf("%s:\n\n%s:\n", min(m.dir, temporary), max(m.dir, temporary)))
 }

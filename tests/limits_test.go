@@ -174,12 +174,18 @@ func TestLimitsAndAmbiguities(t *testing.T) {
 			return string(data)
 		}},
 	} {
-		t.Run(c.cause, func(t *testing.T) { capped(t, kit.Write(t, "package", c.make())).fails(3, c.cause) })
+		t.Run(c.cause, func(t *testing.T) {
+			if strings.Contains(c.cause, "MiB") || strings.Contains(c.cause, "GiB") || strings.Contains(c.cause, ",000") {
+				kit.Long(t)
+			}
+			capped(t, kit.Write(t, "package", c.make())).fails(3, c.cause)
+		})
 	}
 }
 
 // Each of these is at least ten times the usual. Work that grew with the square would be far past the caps.
 func TestLargeInputWithinTheLimits(t *testing.T) {
+	kit.Long(t)
 	v := newVendor(t)
 	vnf := kit.VNF()
 	many := func(count int, pairs func(name string) []string) (all []string) {

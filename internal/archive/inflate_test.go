@@ -65,6 +65,7 @@ func TestAnyReadEqualsTheSource(t *testing.T) {
 
 // The cost is counted in bytes read from the archive, so no clock is involved.
 func TestNoOrderOfReadsIsQuadratic(t *testing.T) {
+	kit.Long(t)
 	const size, piece = 40 << 20, 128 << 10
 	cache := new(Cache)
 	cache.checkpoints.doublings = 5 // checkpoints as far apart as in a file of 4 GiB

@@ -28,7 +28,6 @@ var (
 // isDoubtful reports whether programs disagree on an entry's name or size. Its
 // headers stand in r between two offsets.
 func isDoubtful(h *tar.Header, r io.ReaderAt, from, to int64) bool {
-	const magicAt, prefixAt, starAt, largestInHeader = 257, 345, 508, 8<<30 - 1
 	if !hasPlainNumbers(r, from) || isExtension(r, from) && !isPlainExtension(r, from) {
 		return true
 	}
@@ -43,15 +42,20 @@ func isDoubtful(h *tar.Header, r io.ReaderAt, from, to int64) bool {
 		}
 	}
 	own := to - tarBlock
-	switch {
-	case own != from && !hasPlainNumbers(r, own):
+	// With no type of its own, an entry's type goes by how its name ends, and it has two.
+	if own != from && (!isOneExtension(h, r, from, own) || !hasPlainNumbers(r, own) || hasMagic(r, own+typeAt, "\x00")) {
 		return true
+	}
+	return isOwnHeaderDoubtful(h, r, own)
+}
+
+func isOwnHeaderDoubtful(h *tar.Header, r io.ReaderAt, own int64) bool {
+	const magicAt, prefixAt, starAt, largestInHeader = 257, 345, 508, 8<<30 - 1
+	switch {
 	case h.Size <= largestInHeader && h.PAXRecords["size"] != "" && h.Size != plainSize(r, own):
 		return true // BusyBox goes by the header
 	case h.Typeflag == tar.TypeReg && namesAFolder(h.Name):
 		return true // others take it for a folder, and its data for more entries
-	case own != from && hasMagic(r, own+typeAt, "\x00"):
-		return true // its type then goes by how its name ends, and it has two
 	case strings.Contains(h.Name, `\`):
 		return true // only in a zip does it part folders
 	case !hasMagic(r, own+prefixAt, "\x00") && !hasMagic(r, own+magicAt, "ustar\x0000"):
@@ -59,7 +63,7 @@ func isDoubtful(h *tar.Header, r io.ReaderAt, from, to int64) bool {
 	case hasMagic(r, own+starAt, "tar\x00") && !hasMagic(r, own+prefixAt+130, "\x00"):
 		return true // star's is shorter, and few know that
 	}
-	return own != from && !isOneExtension(h, r, from, own)
+	return false
 }
 
 // isOneExtension reports whether a single header, which leaves no name or size empty,

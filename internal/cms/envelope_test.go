@@ -40,7 +40,8 @@ func TestEnvelopesByOpenSSL(t *testing.T) {
 		}, shared...),
 		ec: append([]string{"-aes256 -keyopt ecdh_kdf_md:sha256", "-aes128 -keyopt ecdh_cofactor_mode:1", "-aes256 -wrap id-aes128-wrap"}, shared...),
 	} {
-		for _, option := range options {
+		for i := range kit.Sampled(len(options), 3) {
+			option := options[i]
 			t.Run(recipient.Certificate.Subject.CommonName+" "+strings.Split(option, "/")[0], func(t *testing.T) {
 				for _, plain := range []string{"", kit.Noise(16), kit.Noise(100_001)} {
 					if plain == "" && strings.Contains(option, "gcm -stream") {

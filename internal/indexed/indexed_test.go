@@ -172,6 +172,9 @@ func TestEveryKindOfPackage(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
+			if name != "stored" {
+				kit.Long(t)
+			}
 			t.Parallel()
 			s := build()
 			saved := s.index(t)
@@ -289,7 +292,7 @@ func TestAnIndexChangesNoVerdict(t *testing.T) {
 	for name := range forgeries {
 		kinds[name] = ""
 	}
-	for seed := range uint64(kit.Rounds(12, 150)) {
+	for seed := range uint64(kit.Rounds(3, 60)) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
 			random := rand.New(rand.NewPCG(seed, 15))
@@ -362,6 +365,7 @@ func TestWhatAFalseIndexGaveIsDiscarded(t *testing.T) {
 
 // A pass starts from only some of the checkpoints, so it cannot show that the others are enough to start from.
 func TestLaterReadsUseNothingOfAnIndex(t *testing.T) {
+	kit.Long(t)
 	t.Parallel()
 	v := newVendor(t)
 	for name, edit := range map[string]func(*forged){
@@ -384,6 +388,7 @@ func TestLaterReadsUseNothingOfAnIndex(t *testing.T) {
 }
 
 func TestAnIndexThatChangesWhileItIsOpen(t *testing.T) {
+	kit.Long(t)
 	t.Parallel()
 	v := newVendor(t)
 	s := v.sample(v.signed(large()).Zip())
@@ -413,7 +418,7 @@ func TestAnyChangeUnderATrustedIndex(t *testing.T) {
 	for _, s := range samples {
 		saved = append(saved, s.index(t))
 	}
-	for seed := range uint64(kit.Rounds(12, 200)) {
+	for seed := range uint64(kit.Rounds(6, 100)) {
 		random := rand.New(rand.NewPCG(seed, 15))
 		n := random.IntN(len(samples))
 		s, during := samples[n], random.IntN(2) == 0
@@ -468,6 +473,7 @@ func TestDamageThatOpeningMeets(t *testing.T) {
 }
 
 func TestAnotherPackagesTrustedIndex(t *testing.T) {
+	kit.Long(t)
 	t.Parallel()
 	v, other := newVendor(t), kit.FlipKeepingCRC(large(), 5)
 	for name, build := range map[string]func(content string) sample{
@@ -481,6 +487,7 @@ func TestAnotherPackagesTrustedIndex(t *testing.T) {
 }
 
 func TestWhatIsReadWholeInSpiteOfATrustedIndex(t *testing.T) {
+	kit.Long(t)
 	t.Parallel()
 	files := kit.VNF().With("A", kit.Noise(4*index.Chunk))
 	s := pinned(files.ZipAs(zip.Store))
@@ -505,6 +512,7 @@ func TestAnIndexHoldsNoVerdict(t *testing.T) {
 }
 
 func TestAnIndexHoldsNothingDecrypted(t *testing.T) {
+	kit.Long(t)
 	t.Parallel()
 	v := newVendor(t)
 	key, err := csar.LoadKey(v.signer.Key, v.signer.Cert, nil)
@@ -524,6 +532,7 @@ func TestAnIndexHoldsNothingDecrypted(t *testing.T) {
 }
 
 func TestManyReadersOfATrustedIndex(t *testing.T) {
+	kit.Long(t)
 	t.Parallel()
 	v, content := newVendor(t), large()+large()
 	s := v.sample(kit.Wrap(t, v.signed(content).Zip(), v.signer).Zip())

@@ -103,7 +103,7 @@ func spellings(t *testing.T, party *kit.Party) kit.Files {
 }
 
 func TestAKeyInAnyEncoding(t *testing.T) {
-	for _, kind := range []kit.Kind{kit.P256, kit.RSA} {
+	for _, kind := range []kit.Kind{kit.P256, kit.RSA}[:kit.Rounds(1, 2)] {
 		t.Run(kind[0], func(t *testing.T) {
 			t.Parallel()
 			root := kit.NewRoot(t, "root")

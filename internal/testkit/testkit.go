@@ -5,6 +5,7 @@ package testkit
 import (
 	"bytes"
 	"fmt"
+	"iter"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -165,4 +166,20 @@ func Rounds(short, long int) int {
 		return short
 	}
 	return long
+}
+
+// Sampled yields the numbers below n: all of them, or under -short one in every so many.
+func Sampled(n, every int) iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for i, step := 0, Rounds(every, 1); i < n && yield(i); {
+			i += step
+		}
+	}
+}
+
+// Long leaves a test to make test-all. It is for more of a kind that make test has already.
+func Long(t testing.TB) {
+	if testing.Short() {
+		t.Skip("it is long")
+	}
 }
