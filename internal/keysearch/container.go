@@ -4,14 +4,17 @@ import (
 	"archive/tar"
 	"bufio"
 	"bytes"
+	"cmp"
 	"compress/bzip2"
 	"encoding/binary"
 	"io"
 	"math"
+	"slices"
 	"sync"
 
 	"github.com/klauspost/compress/flate"
 	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zlib"
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/csarfs/csarfs/internal/archive"
@@ -20,37 +23,79 @@ import (
 
 // This file opens containers as streams. Damage only ends the search inside that one.
 
-// These are looked for in the middle of a stream too.
-const zipMagic, gzipMagic = "PK\x03\x04", "\x1f\x8b\x08"
+const zipMagic = "PK\x03\x04"
 
-var buffers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, 64<<10) }}
+// bufferSize is more than a block of zstd, which must be seen whole to be tried.
+const bufferSize = 160 << 10
 
-// open searches what r holds, if it is a container. Its own bytes are the caller's to search.
+var buffers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, bufferSize) }}
+
+// open searches the containers that r is or holds. Its own bytes are the caller's to search.
 func (s *search) open(r io.Reader, in layer) {
 	b := buffers.Get().(*bufio.Reader)
 	defer buffers.Put(b)
-	b.Reset(r)
+	counted := &counter{Reader: r}
+	b.Reset(counted)
 	head, _ := b.Peek(512)
-	switch format := archive.FormatOf(head); {
-	case format == "gzip":
-		if inflated, err := gzip.NewReader(b); err == nil {
-			s.unpack(inflated, in)
-		}
-	case format == "zstd":
-		if inflated, err := zstd.NewReader(b, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(128<<20)); err == nil {
+	format := archive.FormatOf(head)
+	if format == "" && startsZlib(b) {
+		format = "zlib"
+	}
+	s.openAs(format, b, in, math.MaxInt64)
+	s.openEmbedded(b, func() int64 { return counted.n - int64(b.Buffered()) }, in)
+}
+
+// openAs searches the container at the start of b. A zip ends where gap bytes hold no member.
+func (s *search) openAs(format string, b *bufio.Reader, in layer, gap int64) {
+	switch format {
+	case "gzip", "zlib", "zstd", "bzip2":
+		if inflated, err := inflate(format, b); err == nil {
 			defer inflated.Close()
 			s.unpack(inflated, in)
 		}
-	case format == "bzip2":
-		s.unpack(bzip2.NewReader(b), in)
-	case format == "zip" && s.enters(&in):
-		s.openZip(b, in)
-	case format == "tar" && s.enters(&in):
-		members := tar.NewReader(b)
-		for _, err := members.Next(); err == nil; _, err = members.Next() {
-			s.open(&budgeted{members, s}, in)
+	case "zip":
+		if s.enters(&in) {
+			s.openZip(b, in, gap)
 		}
+	case "tar":
+		if s.enters(&in) {
+			members := tar.NewReader(b)
+			for _, err := members.Next(); err == nil; _, err = members.Next() {
+				s.open(&budgeted{members, s}, in)
+			}
+		}
+	case "git":
+		s.openGitPack(b, in)
+	case "xz", "lzma", "lz4", "compress", "7z", "rar", "cab", "squashfs":
+		s.Unopened = cmp.Or(s.Unopened, format)
 	}
+}
+
+func inflate(format string, r io.Reader) (io.ReadCloser, error) {
+	switch format {
+	case "gzip":
+		return gzip.NewReader(r)
+	case "zlib":
+		return zlib.NewReader(r)
+	case "bzip2":
+		return io.NopCloser(bzip2.NewReader(r)), nil
+	}
+	inflated, err := zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(128<<20))
+	if err != nil {
+		return nil, err
+	}
+	return inflated.IOReadCloser(), nil
+}
+
+type counter struct {
+	io.Reader
+	n int64
+}
+
+func (c *counter) Read(p []byte) (int, error) {
+	n, err := c.Reader.Read(p)
+	c.n += int64(n)
+	return n, err
 }
 
 // enters counts one more container, unless that is too many or the search is over.
@@ -81,18 +126,32 @@ func (b *budgeted) Read(p []byte) (int, error) {
 	return n, err
 }
 
+const zipHeaderSize = 30
+
+// zipMethods are those of members that cannot be searched.
+var zipMethods = map[uint16]string{9: "Deflate64 zip", 14: "LZMA zip", 95: "xz zip", 98: "PPMd zip"}
+
 // openZip goes from one local header to the next, as a streaming reader does.
-func (s *search) openZip(b *bufio.Reader, in layer) {
-	const headerSize, stored, deflated, sizeFollows = 30, 0, 8, 8
+func (s *search) openZip(b *bufio.Reader, in layer, gap int64) {
+	const stored, deflated, inBzip2, inZstd = 0, 8, 12, 93
+	const encrypted, sizeFollows = 1, 8
 	le, inflated := binary.LittleEndian, flate.NewReader(nil)
 	for !s.Own {
-		_, _ = io.Copy(io.Discard, untilNext{b}) // ReadFull meets any error again
-		var header [headerSize]byte
+		if skipped, _ := io.CopyN(io.Discard, untilNext{b}, gap); skipped == gap { // ReadFull meets any error again
+			return
+		}
+		head, _ := b.Peek(8 << 10)
+		plausible := starts("zip", head) // else it may be a mere mark, and is not worth a warning
+		var header [zipHeaderSize]byte
 		if _, err := io.ReadFull(b, header[:]); err != nil {
 			return
 		}
 		_, _ = b.Discard(int(le.Uint16(header[26:])) + int(le.Uint16(header[28:]))) // the name and extra field
 		switch method, size := le.Uint16(header[8:]), int64(le.Uint32(header[18:])); {
+		case plausible && header[6]&encrypted != 0:
+			s.Unopened = cmp.Or(s.Unopened, "encrypted zip")
+		case plausible && !slices.Contains([]uint16{stored, deflated, inBzip2, inZstd}, method):
+			s.Unopened = cmp.Or(s.Unopened, zipMethods[method], "zip of an unknown method")
 		case method == deflated:
 			_ = inflated.(flate.Resetter).Reset(b, nil) // it cannot fail
 			s.unpack(inflated, layer{in.decoded, in.nested - 1})
@@ -122,21 +181,4 @@ func (u untilNext) Read(p []byte) (int, error) {
 		before = len(held) - len(zipMagic) + 1 // the rest may be the start of one
 	}
 	return u.b.Discard(copy(p, held[:before]))
-}
-
-// lookForContainers opens those that were spelt as text, as cloud-init and Helm spell gzip.
-func (s *search) lookForContainers(data []byte, in layer) {
-	const most = 64
-	for _, magic := range []string{gzipMagic, zipMagic} {
-		for rest, tries := data, 0; tries < most; rest, tries = rest[1:], tries+1 {
-			at := bytes.Index(rest, []byte(magic))
-			if at < 0 {
-				break
-			}
-			rest = rest[at:]
-			if s.open(bytes.NewReader(rest), in); magic == zipMagic {
-				break // that has gone through all the rest
-			}
-		}
-	}
 }

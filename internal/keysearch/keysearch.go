@@ -2,9 +2,10 @@
 // and tells one key, the signer's, from all others. It guards against accidents:
 // whoever means to hide a key can.
 //
-// A file is searched in layers. container.go opens what is compressed, text.go
-// decodes what is spelt in base64 or digits, and in each layer secrets.go looks for
-// the signer's secret numbers and shapes.go for anything that is shaped like a key.
+// A file is searched in layers. container.go, embedded.go and git.go open what is
+// compressed, text.go and dump.go decode what is spelt in base64 or digits, and in each
+// layer secrets.go looks for the signer's secret numbers and shapes.go for anything
+// that is shaped like a key.
 package keysearch
 
 import (
@@ -22,6 +23,8 @@ type Finding struct {
 	Other bool // some private key, which may be encrypted
 	// Partial means that the file unpacks to more than was searched.
 	Partial bool
+	// Unopened names the first kind of container in it that cannot be searched, such as "xz".
+	Unopened string
 }
 
 // A Finder searches any number of files, at once if need be.
@@ -54,13 +57,13 @@ func (s *search) look(data []byte, in layer) {
 		return
 	}
 	s.lookForShapes(data)
-	if in.decoded > 0 {
-		s.lookForContainers(data, in)
-	}
 	if text := textIn(data); len(text) > 0 {
 		s.lookForLabels(text)
 		if in.decoded++; in.decoded <= mostDecodings {
-			decode(text, func(decoded []byte) { s.look(decoded, in) })
+			decode(text, func(decoded []byte) {
+				s.look(decoded, in)
+				s.lookForContainers(decoded, in)
+			})
 		}
 	}
 }

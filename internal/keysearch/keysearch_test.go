@@ -56,7 +56,13 @@ od -An -tx1 -v der | sed 's/ /, 0x/g' >c-array
 od -An -tu1 -v der >decimal
 od -Ax -tx1z -v der >secret-dump
 gzip <pem | base64 >cloud-init
-bzip2 <pem >bzip2`
+bzip2 <pem >bzip2
+base64 bzip2 >bzip2-as-text
+xxd pem >xxd
+xxd -u -g1 -c24 pem | sed 's/^/    /' >xxd-wide
+gzip <pem | xxd >xxd-of-gzip
+od -Ax -tx1z -v pem >od
+od -x -v pem >od-words`
 
 func finderOf(t testing.TB, stored string, cert string) Finder {
 	pair, err := pki.ReadKey([]byte(stored), func() ([]byte, error) { return []byte("sesame"), nil })
@@ -72,7 +78,7 @@ func found(t testing.TB, f Finder, content string) Finding {
 }
 
 func spellings(t *testing.T, party *kit.Party) kit.Files {
-	kit.Need(t, "ssh-keygen", "bzip2")
+	kit.Need(t, "ssh-keygen", "bzip2", "xxd")
 	dir, all := t.TempDir(), kit.Files{}
 	kit.Run(t, dir, "bash", "-eo", "pipefail", "-c", spell, "bash", party.Key, party.Cert)
 	entries, err := os.ReadDir(dir)
@@ -97,6 +103,7 @@ func spellings(t *testing.T, party *kit.Party) kit.Files {
 	return all.With(
 		"jwk", string(jwk), "secret-raw", string(secret.Bytes()), "secret-backwards", string(backwards), "secret-decimal", "p = "+secret.String(), "secret-hex", fmt.Sprintf("key = %#x", secret),
 		"image", kit.Noise(100_001)+all["der"]+kit.Noise(500), "tar", inside.Tar(), "tgz", tgz, "zstd", kit.Zstd(inside.Tar()), "zip", inside.Zip(),
+		"zstd-as-text", base64.StdEncoding.EncodeToString([]byte(kit.Zstd(inside.Tar()))),
 		"tgz-in-tar", kit.Files{"a": "b", "layer": tgz}.Tar(), "zip-in-zip", kit.Files{"in.zip": inside.Zip()}.Zip(),
 		"tgz-in-stored-zip", kit.Files{"a": "b", "chart": tgz}.ZipAs(zip.Store), "zip-as-text", base64.StdEncoding.EncodeToString([]byte(inside.Zip())),
 	)

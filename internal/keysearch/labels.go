@@ -38,15 +38,15 @@ func fromBase64(lines []byte) []byte {
 }
 
 func (s *search) lookForLabels(text []byte) {
-	const reach = 8 << 10
+	const near = 8 << 10
 	for _, l := range labels {
-		for from := 0; from < len(text); from += reach {
+		for from := 0; from < len(text); from += near {
 			at := bytes.Index(text[from:], []byte(l.word))
 			if at < 0 {
 				break
 			}
 			from += at
-			for _, found := range l.pattern.FindAllSubmatch(text[max(from-reach/2, 0):min(from+2*reach, len(text))], -1) {
+			for _, found := range l.pattern.FindAllSubmatch(text[max(from-near/2, 0):min(from+2*near, len(text))], -1) {
 				s.Other, s.Own = true, s.Own || l.isOwn != nil && l.isOwn(s.own, found)
 			}
 		}

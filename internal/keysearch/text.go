@@ -99,6 +99,7 @@ func decode(text []byte, show func(decoded []byte)) {
 	inHex, inDecimal := numbersIn(text)
 	show(inHex)
 	show(inDecimal)
+	show(dumpIn(text))
 }
 
 // words calls visit with each longest run of a class, and the classes that all its bytes have.
