@@ -14,7 +14,7 @@ import (
 
 var (
 	errNoKey      = errors.New("no RSA or EC private key is in it")
-	errPassphrase = errors.New("the passphrase is wrong, or the key's encryption is not supported")
+	errPassphrase = errors.New("the passphrase is wrong, or the key's encryption or kind is not supported")
 )
 
 // PrivateKey returns the key alone of what ReadKey reads.
@@ -60,10 +60,10 @@ func readBlock(block *pem.Block, passphrase func() ([]byte, error)) (crypto.Sign
 		return nil, err
 	}
 	key, err := decryptKey(block, secret)
-	if err != nil {
+	if err != nil && !errors.Is(err, errUnsupported) {
 		return nil, errPassphrase
 	}
-	return key, nil
+	return key, err
 }
 
 func isEncrypted(block *pem.Block) bool {
@@ -96,10 +96,15 @@ func parsePrivateKey(der []byte) (crypto.Signer, error) {
 	if key, err := x509.ParsePKCS1PrivateKey(der); err == nil {
 		return key, nil
 	}
-	if key, err := x509.ParseECPrivateKey(der); err == nil {
-		return key, nil
+	ec, ecErr := x509.ParseECPrivateKey(der)
+	if ecErr == nil {
+		return ec, nil
 	}
-	return asSigner(x509.ParsePKCS8PrivateKey(der))
+	key, err := x509.ParsePKCS8PrivateKey(der)
+	if err != nil {
+		return nil, whyUnusable(der, ecErr, err)
+	}
+	return asSigner(key, nil)
 }
 
 func asSigner(key any, err error) (crypto.Signer, error) {

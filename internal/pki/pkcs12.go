@@ -2,6 +2,7 @@ package pki
 
 import (
 	"bytes"
+	"cmp"
 	"crypto"
 	"crypto/x509"
 	"encoding/pem"
@@ -34,8 +35,8 @@ func IsPKCS12(data []byte) bool {
 
 // readPKCS12 asks for a passphrase only if the empty one will not do.
 func readPKCS12(data []byte, passphrase func() ([]byte, error)) (crypto.Signer, []*x509.Certificate, error) {
-	if key, certs, err := decodePKCS12(data, nil); err == nil {
-		return key, certs, nil
+	if key, certs, err := decodePKCS12(data, nil); err == nil || fault.Hint(err) != "" {
+		return key, certs, err
 	}
 	secret, err := passphrase()
 	if err != nil {
@@ -43,8 +44,8 @@ func readPKCS12(data []byte, passphrase func() ([]byte, error)) (crypto.Signer, 
 	}
 	key, certs, err := decodePKCS12(data, secret)
 	switch {
-	case err == nil:
-		return key, certs, nil
+	case err == nil, fault.Hint(err) != "":
+		return key, certs, err
 	case errors.Is(err, pkcs12.ErrIncorrectPassword), errors.Is(err, pkcs12.ErrDecryption):
 		return nil, nil, errors.New("the passphrase is wrong")
 	}
@@ -52,15 +53,20 @@ func readPKCS12(data []byte, passphrase func() ([]byte, error)) (crypto.Signer, 
 		"this PKCS#12 file cannot be read: %s", strings.TrimPrefix(err.Error(), "pkcs12: "))
 }
 
+// decodePKCS12 gives a hint with an error that no other passphrase or conversion would mend.
 func decodePKCS12(data, secret []byte) (crypto.Signer, []*x509.Certificate, error) {
 	key, first, rest, err := pkcs12.DecodeChain(data, string(secret))
 	if err == nil {
 		signer, err := asSigner(key, nil)
 		return signer, append([]*x509.Certificate{first}, rest...), err
 	}
+	if err.Error() == "pkcs12: private key missing" {
+		return nil, nil, fault.Usage.Errorf("export it again with its private key, or give --key the file that has the key",
+			"private key missing: this PKCS#12 file holds only certificates")
+	}
 	// The library has no way to read a file that holds no certificate. It says so once all else has held.
 	if err.Error() != "pkcs12: certificate missing" {
-		return nil, nil, err
+		return nil, nil, cmp.Or(unknownKind(err), err)
 	}
 	signer, err := readBlock(&pem.Block{Bytes: keyInBag(data)}, func() ([]byte, error) { return secret, nil })
 	if err != nil {

@@ -4,6 +4,7 @@ package tsa
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -47,7 +48,7 @@ func (c *Client) Stamp(ctx context.Context, value []byte) ([]byte, error) {
 		return nil, ctx.Err()
 	case err != nil:
 		shown := url.URL{Scheme: c.url.Scheme, Host: c.url.Host, Path: c.url.Path}
-		return nil, fault.Unreadable.Errorf("check the URL, and try again; --tsa-timeout waits longer, and without --tsa it is signed with no timestamp",
+		return nil, fault.Unreadable.Errorf(cmp.Or(fault.Hint(err), "check the URL, and try again; --tsa-timeout waits longer, and without --tsa it is signed with no timestamp"),
 			"no timestamp from %s: %s", &shown, c.withoutSecrets(err.Error()))
 	}
 	return token, nil
@@ -76,6 +77,15 @@ func (c *Client) ask(ctx context.Context, value []byte) ([]byte, error) {
 	return token, nil
 }
 
+const hintCredentials = "give or correct the server's credentials, as in --tsa https://USER:PASSWORD@HOST/PATH"
+
+// statusHints are for the answers that trying again will not change.
+var statusHints = map[int]string{
+	http.StatusUnauthorized:      hintCredentials,
+	http.StatusForbidden:         hintCredentials,
+	http.StatusProxyAuthRequired: "put the proxy's credentials in HTTPS_PROXY or HTTP_PROXY, as http://USER:PASSWORD@HOST",
+}
+
 // client follows no redirect: the user named one server, and the URL may hold secrets.
 var client = http.Client{CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 
@@ -96,7 +106,7 @@ func (c *Client) post(ctx context.Context, query []byte) ([]byte, error) {
 		return nil, fmt.Errorf("it redirects to %.200s, and csarfs asks only the server that is named", &url.URL{Scheme: to.Scheme, Host: to.Host, Path: to.Path})
 	}
 	if response.StatusCode != http.StatusOK {
-		return nil, fmt.Errorf("it answered %d %s", response.StatusCode, http.StatusText(response.StatusCode))
+		return nil, fault.Unreadable.Errorf(statusHints[response.StatusCode], "it answered %d %s", response.StatusCode, http.StatusText(response.StatusCode))
 	}
 	reply, err := io.ReadAll(io.LimitReader(response.Body, limit.TimestampReply.Max+1))
 	if err != nil {

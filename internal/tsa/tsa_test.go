@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/csarfs/csarfs/internal/fault"
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
 
@@ -133,5 +134,13 @@ func TestSecretsGoOnlyToTheServer(t *testing.T) {
 		_, err := New(bad, time.Minute)
 		kit.Fails(t, err, "not an http or https URL")
 		kit.Equal(t, "the password is shown", strings.Contains(err.Error(), "hunter2"), false)
+	}
+}
+
+func TestARefusalHintsAtCredentials(t *testing.T) {
+	t.Parallel()
+	for status, want := range map[int]string{401: "credentials", 403: "credentials", 407: "proxy's credentials", 500: "try again"} {
+		_, err := stamp(t, serve(t, func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(status) }), time.Minute)
+		kit.Contains(t, fault.Hint(err), want)
 	}
 }
