@@ -163,3 +163,53 @@ func TestSignaturesOfEarlierReleases(t *testing.T) {
 		wantTrusted(t, open(t, released(name), Options{Policy: policy}), kit.Files{kit.Script: kit.Read(t, released("install.sh"))})
 	}
 }
+
+func TestOpenSSLNeedsOnlyTheJoinedSignature(t *testing.T) {
+	t.Parallel()
+	root := kit.NewRoot(t, "root")
+	middle := root.Issue(t, "Middle", kit.P256, kit.AsCA)
+	vendor, key := middle.Issue(t, "Vendor", kit.P256), keyOf(t, root.Issue(t, "Us", kit.P256))
+	chain := kit.Read(t, vendor.Cert) + kit.Read(t, middle.Cert)
+	plain, holding := kit.VNF().Zip(), kit.VNF().With("main.cert", chain).Zip()
+	verify := func(signature, content string) {
+		kit.Run(t, "", "openssl", "cms", "-verify", "-binary", "-inform", "PEM", "-in", kit.Write(t, "cms", signature), "-content", kit.Write(t, "csar", content),
+			"-CAfile", root.Cert, "-purpose", "any", "-out", os.DevNull)
+	}
+	for _, wrapper := range []kit.Files{
+		{"p.csar": plain, "p.cms": vendor.Sign(t, plain, "-nocerts"), "p.cert": chain},
+		{"p.csar": plain, "p.cms": vendor.Sign(t, plain), "p.cert": chain},
+		{"p.csar": holding, "p.cms": vendor.Sign(t, holding, "-nocerts")},
+	} {
+		out := mustSign(t, wrapper.Save(t), SignOptions{Key: key, Check: under(root)})
+		verify(kit.Unzip(t, kit.Read(t, out))["p.cms"], wrapper["p.csar"])
+		mustSign(t, out, SignOptions{Key: key, Check: under(root)})
+	}
+	check := under(root)
+	check.Policy.Detached = kit.Write(t, "p.cms", vendor.Sign(t, holding, "-nocerts"))
+	verify(kit.Read(t, mustSign(t, kit.Write(t, "p.csar", holding), SignOptions{Key: key, Check: check, SignatureOnly: true})), holding)
+}
+
+func TestSignSparesTheDetachedSignature(t *testing.T) {
+	t.Parallel()
+	root, vendor := kit.NewPKI(t)
+	pkg := kit.VNF().Zip()
+	signature := vendor.Sign(t, pkg)
+	name, options := kit.Write(t, "p.csar", pkg), SignOptions{Key: keyOf(t, root)}
+	out := kit.Write(t, "p.cms", signature)
+	options.Check.Policy.Detached = out
+	kit.Fails(t, Sign(t.Context(), name, out, options), "is the detached signature")
+	kit.Equal(t, "the signature", kit.Read(t, out), signature)
+	options.SignatureOnly = true
+	kit.Check(t, Sign(t.Context(), name, out, options))
+}
+
+func TestSignNamesUncheckedFiles(t *testing.T) {
+	t.Parallel()
+	_, vendor := kit.NewPKI(t)
+	good := kit.VNF().Digested().Signed(t, vendor)
+	for want, files := range map[string]kit.Files{"": good, "no digest or signature covers these, and yours will: added.sh": good.With("added.sh", "x")} {
+		said := ""
+		mustSign(t, files.Save(t), SignOptions{Key: keyOf(t, vendor), Notice: func(message string) { said += message }})
+		kit.Equal(t, "the warning", said, want)
+	}
+}

@@ -2,6 +2,7 @@ package cms
 
 import (
 	"bytes"
+	"crypto/x509"
 	"encoding/asn1"
 	"slices"
 
@@ -35,8 +36,9 @@ func AddTimestamp(signature []byte, stamp func(value []byte) (token []byte, err 
 
 // Join returns one detached PEM signature with the signers of an older one, and then
 // the signer of what Sign made over the same bytes. That takes the place of an older
-// signer with its certificate, unless the older has a timestamp to lose.
-func Join(older, ours []byte) ([]byte, error) {
+// signer with its certificate, unless the older has a timestamp to lose. The older
+// signers' certificates are copied in from beside or, failing that, from elsewhere.
+func Join(older, ours []byte, beside *pki.Index, elsewhere func() *pki.Index) ([]byte, error) {
 	sd, err := parseSignedData(older)
 	if err != nil {
 		return nil, err
@@ -45,9 +47,11 @@ func Join(older, ours []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := newSignature(sd, pkcs7.OIDData); err != nil {
+	parsed, err := newSignature(sd, pkcs7.OIDData)
+	if err != nil {
 		return nil, err
 	}
+	sd.Certificates = tagged(0, union(sd.Certificates.Bytes, parsed.chains(beside, elsewhere)))
 	own := pki.ParseCertificates(added.Certificates.Bytes)[0]
 	signers, _ := pki.Values(sd.Signers.Bytes)
 	signers = slices.DeleteFunc(signers, func(info []byte) bool {
@@ -62,6 +66,32 @@ func Join(older, ours []byte) ([]byte, error) {
 	sd.Certificates = tagged(0, union(sd.Certificates.Bytes, added.Certificates.Bytes))
 	sd.Signers = setOf(slices.Concat(append(signers, added.Signers.Bytes)...))
 	return sd.pem(), nil
+}
+
+// chains returns each signer's certificate and the intermediates above it, as a run of DER.
+// OpenSSL looks for them only in the signature.
+func (s *Signature) chains(beside *pki.Index, elsewhere func() *pki.Index) (run []byte) {
+	const most = 64 // many certificates can have one name
+	find := func(name pki.Name) []*x509.Certificate {
+		return slices.Concat(s.certificates.Find(name), beside.Find(name))
+	}
+	var queue []*x509.Certificate
+	further := pki.NewIndex()
+	for _, signer := range s.signers {
+		if len(find(signer.name)) == 0 {
+			further = elsewhere()
+		}
+		queue = slices.Concat(queue, find(signer.name), further.Find(signer.name))
+	}
+	for taken := pki.NewIndex(); len(queue) > 0 && len(taken.Certificates) < most; queue = queue[1:] {
+		if cert := queue[0]; !taken.Has(cert) {
+			taken.Add(cert)
+			run = append(run, cert.Raw...)
+			issuers := slices.Concat(find(pki.IssuerOf(cert)), further.Find(pki.IssuerOf(cert)))
+			queue = append(queue, slices.DeleteFunc(issuers, pki.SelfIssued)...) // a root is the verifier's to bring
+		}
+	}
+	return run
 }
 
 // union returns a run of DER values, and after it those of more that it lacks.

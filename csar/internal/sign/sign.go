@@ -54,6 +54,8 @@ func (j Job) Run(ctx context.Context) error {
 		return fault.Usage.Errorf("csarfs pack signs a folder", "%s is a folder, and sign takes a package's file", j.Name)
 	case j.SignatureOnly && output.Same(j.Name, j.Out):
 		return errSameFile(j.Out)
+	case !j.SignatureOnly && output.Same(j.Detached, j.Out):
+		return fault.Usage.Errorf("give -o another name or, to add a signer to that file, add --signature-only", "%s is the detached signature, which a wrapper would overwrite", j.Out)
 	}
 	return output.Write(ctx, j.Out, func(out *output.File) error { return j.signFile(ctx, file, out) })
 }
@@ -126,7 +128,7 @@ func (j Job) signPinned(ctx context.Context, file source.File, readErr func() er
 		return err
 	}
 	if j.SignatureOnly {
-		return j.writeSignature(ctx, out, digest)
+		return j.writeSignature(ctx, out, digest, whole)
 	}
 	return wrapper.Finish(ctx, zip, j.Signer, digest)
 }
@@ -146,11 +148,28 @@ func (j Job) judge(report integrity.Report, info integrity.Info) error {
 	if !report.OK {
 		return fault.Failed.Errorf("csarfs signs only a package that verify passes under the same flags", "%s did not pass its check, and was not signed", j.Name)
 	}
+	var unchecked []string
+	for _, f := range report.Files {
+		if f.State == integrity.Unchecked {
+			unchecked = append(unchecked, f.Path)
+		}
+	}
+	if len(unchecked) > 0 && report.Status != integrity.Unchecked { // else the verdict itself says so
+		j.Notice("no digest or signature covers these, and yours will: " + Some(unchecked, 10))
+	}
 	external := slices.DeleteFunc(slices.Clone(report.Files), func(f integrity.FileReport) bool { return f.URI == "" || strings.HasPrefix(f.URI, claim.InRegistry) })
 	if len(external) > 0 && !j.SignatureOnly {
 		j.Notice(fmt.Sprintf("%s has %s outside it, which ETSI does not allow in a wrapper; --signature-only makes none", j.Name, text.Count(len(external), "artifact")))
 	}
 	return nil
+}
+
+// Some lists the first few names, and counts the rest.
+func Some(names []string, most int) string {
+	if len(names) <= most {
+		return strings.Join(names, ", ")
+	}
+	return fmt.Sprintf("%s, and %d more", strings.Join(names[:most], ", "), len(names)-most)
 }
 
 // wrapperFor returns a new wrapper around a zip, or one in the place of the wrapper that the file is.
@@ -193,8 +212,8 @@ func (j Job) detached() []byte {
 	return nil
 }
 
-func (j Job) writeSignature(ctx context.Context, out *output.File, digest []byte) error {
-	signature, err := j.Signer.signAfter(ctx, j.detached(), digest)
+func (j Job) writeSignature(ctx context.Context, out *output.File, digest []byte, pkg claim.Source) error {
+	signature, err := j.Signer.signAfter(ctx, j.detached(), digest, pkg, pki.NewIndex())
 	if err == nil {
 		_, err = out.WriteAt(signature, 0)
 	}

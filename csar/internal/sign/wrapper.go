@@ -18,6 +18,7 @@ import (
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/cms"
 	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/pki"
 )
 
 // A Wrapper is an option 2 zip that is to be written.
@@ -76,7 +77,7 @@ func (w *Wrapper) Begin(zip *archive.ZipWriter, watch io.Writer) (digest []byte,
 // Finish signs that digest, and writes the rest. The standards allow one signature
 // file, so a further signer joins the others in it, and carries its certificates there.
 func (w *Wrapper) Finish(ctx context.Context, zip *archive.ZipWriter, by *Signer, digest []byte) error {
-	signature, err := by.signAfter(ctx, w.older, digest)
+	signature, err := by.signAfter(ctx, w.older, digest, w.Package, w.certificates())
 	if err != nil {
 		return err
 	}
@@ -97,13 +98,33 @@ func (w *Wrapper) Finish(ctx context.Context, zip *archive.ZipWriter, by *Signer
 	return zip.Close()
 }
 
-// signAfter is Sign, with the signers of an older signature kept, if there is one.
-func (s *Signer) signAfter(ctx context.Context, older, digest []byte) ([]byte, error) {
+func (w *Wrapper) certificates() *pki.Index {
+	all := pki.NewIndex()
+	for _, name := range slices.Sorted(maps.Keys(w.beside)) {
+		all.Add(cms.Certificates(w.beside[name])...)
+	}
+	return all
+}
+
+// certificatesIn returns those in a package's certificate files, where a verifier looks last.
+func certificatesIn(pkg claim.Source) *pki.Index {
+	cache := &archive.Cache{Size: pkg.Size()}
+	defer cache.Spool.Close()
+	a, err := archive.Read(archive.Buffered(pkg, pkg.Size()), pkg.Size(), cache)
+	if err != nil { // then its check found none there either
+		return pki.NewIndex()
+	}
+	files := model.List(a)
+	return model.NewCertificates(files.Members(files.Where(names.IsCertificate)...)...).Index()
+}
+
+// signAfter is Sign, with the signers of an older signature of pkg kept, if there is one.
+func (s *Signer) signAfter(ctx context.Context, older, digest []byte, pkg claim.Source, beside *pki.Index) ([]byte, error) {
 	signature, err := s.Sign(ctx, digest)
 	if err != nil || older == nil {
 		return signature, err
 	}
-	if signature, err = cms.Join(older, signature); err != nil {
+	if signature, err = cms.Join(older, signature, beside, func() *pki.Index { return certificatesIn(pkg) }); err != nil {
 		return nil, fmt.Errorf("adding to its signature: %w", err)
 	}
 	return signature, nil
