@@ -16,6 +16,7 @@ import (
 	"sync/atomic"
 
 	"github.com/csarfs/csarfs/csar/internal/model"
+	"github.com/csarfs/csarfs/csar/internal/sign"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/keysearch"
@@ -149,9 +150,23 @@ func (p *packer) checkKeys(files []string) error {
 		}
 	}
 	if len(own) == 0 {
+		p.noticeUnopened(files)
 		return nil
 	}
 	return fault.Failed.Errorf("take it out of the folder, or add "+strings.Join(flags, " "), "the signing key is in %s, and must never be in a package", strings.Join(own, ", "))
+}
+
+// noticeUnopened gives one warning for all, since a package may hold hundreds of such files.
+func (p *packer) noticeUnopened(files []string) {
+	var unopened []string
+	for _, f := range files {
+		if kind := p.surveys[f].keys.Unopened; kind != "" {
+			unopened = append(unopened, f+" ("+kind+")")
+		}
+	}
+	if len(unopened) > 0 {
+		p.Notice("pack cannot search for private keys inside " + sign.Some(unopened, 3))
+	}
 }
 
 func (p *packer) isPassphrase(f string) bool {
@@ -165,6 +180,11 @@ func (p *packer) isPassphrase(f string) bool {
 
 // checkImages holds each image to its descriptor. Once a manifest lists it, verifiers go by that digest alone.
 func (p *packer) checkImages() error {
+	for _, d := range p.Descriptors {
+		if d.Broken != nil {
+			p.Notice(fmt.Sprintf("no image could be checked against %s, or what it imports: %s", d.Path, strings.TrimPrefix(d.Broken.Error(), d.Path+": ")))
+		}
+	}
 	var wrong []string
 	for _, c := range p.Checksums {
 		s, where := p.surveys[c.Path], fmt.Sprintf("%s:%d", c.In, c.Field.Line)

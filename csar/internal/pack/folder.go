@@ -3,6 +3,7 @@ package pack
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"io/fs"
 	"path/filepath"
 	"slices"
@@ -37,6 +38,12 @@ func readFolder(dir string, folder source.Folder, o Options) (*model.Package, er
 		}
 	}
 	p, err := read.Archive(dir, a)
+	if err != nil {
+		if inner, _ := read.WrapperParts(model.List(a)); inner != "" {
+			return nil, fault.Unreadable.Errorf("to sign it as it is, use csarfs sign on the wrapper's zip; to change it, unzip "+text.ShellWord(inner)+" and pack that folder",
+				"it is an unzipped wrapper around %s, and not a package's files", inner)
+		}
+	}
 	if yamls := model.List(a).AtRoot(names.IsYAML); err != nil && len(yamls) > 1 && model.List(a).Meta() == "" {
 		return nil, fault.Unreadable.Errorf("name the entry file, as in --entry "+text.ShellWord(yamls[0]), "%w", err)
 	}
@@ -45,6 +52,10 @@ func readFolder(dir string, folder source.Folder, o Options) (*model.Package, er
 	}
 	if p.EntryDescriptor().Metadata.Get("yang_definitions").Name != "" && p.Meta.Path != "" && !folder.Has(p.Files.Top+p.Meta.Path) {
 		return nil, fault.Usage.Errorf("move the other YAML files off the root, or --exclude them", "--entry needs a TOSCA.meta, which a package with a YANG descriptor must not have")
+	}
+	if o.EntryFile != "" && p.EntryDescriptor().Keys.Get("tosca_definitions_version").Value == "" {
+		return nil, fault.Usage.Errorf("give --entry the package's main descriptor, a YAML file",
+			"--entry %s is no TOSCA descriptor: %v", o.EntryFile, cmp.Or(p.EntryDescriptor().Broken, errors.New("it has no tosca_definitions_version")))
 	}
 	return p.WithoutChancePairs(), p.Ambiguity
 }

@@ -58,8 +58,8 @@ func (p *packer) needs() (all []need) {
 			add("the certificate for "+entry.Source.Value, entry.Fields.Get("Certificate"))
 		}
 	}
-	for _, pair := range p.Pairs {
-		if pair.Signature != "" && p.keepsSignatureOf(pair.Artifact) && slices.Contains(p.signersIn(pair.Signature, model.NewCertificates()), "") {
+	for _, pair := range p.keptPairs() {
+		if slices.Contains(p.signersIn(pair.Signature, model.NewCertificates()), "") {
 			add("the certificate for "+pair.Artifact, named(cmp.Or(pair.Certificate, pair.Artifact+names.CertificateSuffix)))
 		}
 	}
@@ -103,7 +103,7 @@ func (p *packer) checkNeeds() error {
 			}
 		}
 	}
-	return cmp.Or(p.checkLicenses(), p.checkWrappable())
+	return cmp.Or(p.checkCertificates(), p.checkWrappable())
 }
 
 func errNeeded(name, what string, why cause) error {
@@ -113,11 +113,11 @@ func errNeeded(name, what string, why cause) error {
 	return fault.Unreadable.Errorf("rename it", "%s is %s, and would be left out as %s", name, what, why)
 }
 
-// checkLicenses is for a folder that is still there, and has been emptied.
+// checkLicenses is for a folder that is still there, and has no file that is packed.
 func (p *packer) checkLicenses() error {
 	place := p.Locate(model.KeyLicenses)
 	inside := func(name string) bool { return strings.HasPrefix(name, place+"/") }
-	if place == "" || slices.ContainsFunc(p.Files.Paths, inside) {
+	if place == "" || slices.ContainsFunc(p.Files.Paths, func(f string) bool { return inside(f) && p.isPacked(f) }) {
 		return nil
 	}
 	for _, name := range slices.Sorted(maps.Keys(p.chosen.leftOut)) {

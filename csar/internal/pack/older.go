@@ -37,6 +37,15 @@ func (p *packer) planSignatures() {
 			delete(p.dropped, pair.Signature)
 		}
 	}
+	kept := map[string]bool{}
+	for _, pair := range p.keptPairs() {
+		kept[pair.Signature] = true
+	}
+	for _, pair := range p.whole.Pairs { // --exclude may have taken the signature, or all that it is over
+		if pair.Signature != "" && !kept[pair.Signature] {
+			p.dropped[pair.Signature] = pair.Artifact
+		}
+	}
 	for _, f := range p.Files.Where(func(name string) bool { return names.IsSignature(name) && names.HasSigMark(name) }) {
 		artifact := names.SignedBy(f)
 		if p.lacks(artifact) != "" && !p.bookkeeping[f] || p.SignArtifacts && p.Files.Has(artifact) && f == artifact+names.SignatureSuffix {
@@ -47,7 +56,7 @@ func (p *packer) planSignatures() {
 
 // signersIn returns whom a signature file claims to be by, with "" for a signer whose certificate is not in it.
 func (p *packer) signersIn(file string, beside *model.Certificates) []string {
-	signers, _ := beside.SignersIn(p.Files.Member(file)) // what is no signature has none
+	signers, _ := beside.SignersIn(cmp.Or(p.Files.Member(file), p.whole.Files.Member(file))) // what is no signature has none
 	return subjects(signers)
 }
 
@@ -77,12 +86,16 @@ func (p *packer) noticeSignatures() {
 		p.Notice(notice)
 	}
 	for _, f := range slices.Sorted(maps.Keys(p.dropped)) {
-		p.Notice(fmt.Sprintf("the signature %s on %s by %s is dropped", f, p.dropped[f], byWhom(p.signersIn(f, p.Certificates))))
+		p.Notice(fmt.Sprintf("the signature %s on %s by %s is dropped", f, p.dropped[f], byWhom(p.signersIn(f, p.whole.Certificates))))
 	}
 	if file := p.Files.Member(p.Locate(model.KeyCertificate)); file != nil && p.Signer != nil {
 		held := model.NewCertificates(file).Index().Certificates
 		if len(held) > 0 && !slices.ContainsFunc(p.Signer.Chain, func(own *x509.Certificate) bool { return slices.ContainsFunc(held, own.Equal) }) {
-			p.Notice(fmt.Sprintf("%s is the certificate of %s, not the signer's, and some verifiers go by that file; --exclude it", p.Locate(model.KeyCertificate), held[0].Subject))
+			name, advice := p.Locate(model.KeyCertificate), "--exclude it"
+			if _, signature := p.firstNeeded([]string{name}); signature != "" {
+				advice = signature + " needs it, so leave it out only with --sign-artifacts"
+			}
+			p.Notice(fmt.Sprintf("%s is the certificate of %s, not the signer's, and some verifiers go by that file; %s", name, held[0].Subject, advice))
 		}
 	}
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/bmatcuk/doublestar/v4"
 
+	"github.com/csarfs/csarfs/csar/internal/model"
 	"github.com/csarfs/csarfs/csar/internal/sign"
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/archive"
@@ -51,7 +52,7 @@ func Write(ctx context.Context, dir, out string, options Options) error {
 	chosen := &selection{Folder: folder, globs: options.Exclude}
 	found, err := readFolder(dir, chosen, options)
 	if err != nil {
-		return fmt.Errorf("%s: %w", dir, err)
+		return forMaker(fmt.Errorf("%s: %w", dir, err))
 	}
 	p := &packer{Package: found, Options: options, ctx: ctx, chosen: chosen, recipients: recipients, bookkeeping: found.Bookkeeping()}
 	// Decide what becomes of each, and check them all before a byte is written.
@@ -124,7 +125,7 @@ func isInside(file, dir string) bool {
 func (p *packer) checkWritten(name string) error {
 	pkg, err := p.Open(name)
 	if err != nil {
-		return fmt.Errorf("reading it back: %w", err)
+		return errReadingBack(name, err)
 	}
 	stop := context.AfterFunc(p.ctx, func() { pkg.Close() })
 	defer stop()
@@ -132,14 +133,22 @@ func (p *packer) checkWritten(name string) error {
 	add, end := p.Progress("reading back", pkg.Info().Size)
 	report, err := pkg.Verify(add)
 	end()
-	if err := cmp.Or(p.ctx.Err(), err); err != nil {
-		return err
+	if p.ctx.Err() != nil {
+		return p.ctx.Err()
+	}
+	if err != nil {
+		return errReadingBack(name, err)
 	}
 	for _, f := range report.Files {
-		if !f.Served && !f.Excused {
-			return fault.Failed.Errorf("correct or delete what no longer fits; --sign-artifacts writes signatures anew",
-				"it would not verify: %s: %s", f.Path, f.Reason)
+		if f.Served || f.Excused {
+			continue
 		}
+		if i := slices.IndexFunc(p.Checksums, func(c model.Checksum) bool { return c.Path == f.Path }); i >= 0 && f.State == integrity.Missing {
+			return fault.Failed.Errorf("put the image there, or correct the descriptor",
+				"it would not verify: %s:%d lists the image %s, which is not in the folder", p.Checksums[i].In, p.Checksums[i].Field.Line, f.Path)
+		}
+		return fault.Failed.Errorf("correct or delete what no longer fits; --sign-artifacts writes signatures anew",
+			"it would not verify: %s: %s", f.Path, f.Reason)
 	}
 	return nil
 }

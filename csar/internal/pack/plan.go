@@ -13,6 +13,7 @@ import (
 	"github.com/csarfs/csarfs/csar/internal/model"
 	"github.com/csarfs/csarfs/csar/internal/names"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/manifest"
 )
 
 // A packer writes the package that a reading of a folder found.
@@ -21,6 +22,7 @@ type packer struct {
 	Options
 	ctx         context.Context
 	chosen      *selection
+	whole       *model.Package // see readWhole
 	bookkeeping map[string]bool
 	recipients  []*x509.Certificate
 
@@ -35,8 +37,14 @@ type packer struct {
 }
 
 // plan decides what becomes of each file.
-func (p *packer) plan() error {
+func (p *packer) plan() (err error) {
 	p.encrypted = map[string]bool{}
+	if p.whole, err = p.readWhole(); err != nil {
+		return err
+	}
+	if err := p.checkPlaces(); err != nil {
+		return err
+	}
 	if err := p.planManifest(); err != nil {
 		return err
 	}
@@ -48,6 +56,9 @@ func (p *packer) plan() error {
 	}
 	p.planSettings()
 	p.planSignatures()
+	if err := p.checkLicenses(); err != nil {
+		return err
+	}
 	for _, f := range p.Files.Where(p.isPacked) {
 		m := p.Files.Member(f)
 		if m.Unsupported != nil {
@@ -105,6 +116,24 @@ func (p *packer) sizeOf(files []string) (total int64) {
 		total += p.Files.Member(f).Size()
 	}
 	return total
+}
+
+// checkPlaces returns an error if TOSCA.meta has pack make a file where no member can be.
+func (p *packer) checkPlaces() error {
+	var toMake manifest.Fields
+	if declared := p.Meta.Declared(model.KeyManifest); p.Manifest.Path == "" && len(declared) > 0 {
+		toMake = append(toMake, declared[0])
+	}
+	if p.suppliesCertificate() {
+		toMake = append(toMake, p.Meta.Declared(model.KeyCertificate)[0])
+	}
+	for _, field := range toMake {
+		if names.IsURI(field.Value) || !filepath.IsLocal(names.Tidy(field.Value)) {
+			return fault.Unreadable.Errorf("give it a path from the package's root, where pack will write the file",
+				"%s:%d: %s names %s, which is outside the package", p.pathOf(p.Meta.Path), field.Line, field.Name, field.Value)
+		}
+	}
+	return nil
 }
 
 func (p *packer) planManifest() error {

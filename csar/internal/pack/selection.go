@@ -10,6 +10,7 @@ import (
 	"github.com/bmatcuk/doublestar/v4"
 
 	"github.com/csarfs/csarfs/csar/internal/names"
+	"github.com/csarfs/csarfs/csar/internal/sign"
 	"github.com/csarfs/csarfs/internal/source"
 	"github.com/csarfs/csarfs/internal/tree"
 )
@@ -108,13 +109,8 @@ func (s *selection) notices() (all []string) {
 		by[why] = append(by[why], name)
 	}
 	for _, why := range []cause{versionControl, finder, byFlag} {
-		const most = 10
-		left := slices.Sorted(slices.Values(by[why]))
-		if len(left) > most {
-			left = append(left[:most], fmt.Sprintf("and %d more", len(left)-most))
-		}
-		if len(left) > 0 {
-			all = append(all, fmt.Sprintf("left out as %s: %s", why, strings.Join(left, ", ")))
+		if left := slices.Sorted(slices.Values(by[why])); len(left) > 0 {
+			all = append(all, fmt.Sprintf("left out as %s: %s", why, sign.Some(left, 10)))
 		}
 	}
 	for _, glob := range s.globs {

@@ -1,0 +1,32 @@
+package pack
+
+import (
+	"strings"
+
+	"github.com/csarfs/csarfs/internal/fault"
+)
+
+// This file rewords a reader's errors, which are written for a package's receiver.
+
+// forMaker replaces the advice to ask the maker, who is the one that runs pack.
+func forMaker(err error) error {
+	kind, hint := fault.Explain(err)
+	if !strings.Contains(hint, "its maker") {
+		return err
+	}
+	return kind.Errorf("correct that in the folder, or --exclude the file, and pack again", "%w", err)
+}
+
+// errReadingBack leaves out the temporary name, which is gone when the user reads it.
+func errReadingBack(temporary string, err error) error {
+	message := strings.NewReplacer(temporary+": ", "", temporary, "the package").Replace(err.Error())
+	return forMaker(reworded{err, "reading it back: " + message})
+}
+
+type reworded struct {
+	cause   error
+	message string
+}
+
+func (r reworded) Error() string { return r.message }
+func (r reworded) Unwrap() error { return r.cause }

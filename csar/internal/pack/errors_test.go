@@ -1,0 +1,20 @@
+package pack
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/csarfs/csarfs/internal/fault"
+	kit "github.com/csarfs/csarfs/internal/testkit"
+)
+
+func TestAnErrorInReadingBackIsForTheMaker(t *testing.T) {
+	for _, cause := range []error{fault.Damagef("two names clash"), fault.Unreadable.Errorf("ask its maker to pack it again", "two names clash")} {
+		err := errReadingBack("out/.p.csar123", fmt.Errorf("out/.p.csar123: %w", cause))
+		kind, hint := fault.Explain(err)
+		kit.Equal(t, "the message", err.Error(), "reading it back: two names clash")
+		kit.Equal(t, "the status", kind, fault.Unreadable)
+		kit.Equal(t, hint, strings.Contains(hint, "maker"), false)
+	}
+}
