@@ -102,12 +102,16 @@ func TestSigningFailsWithoutATrace(t *testing.T) {
 		try(signing("-o", "out")...).fails(2, "not a plain file")
 		try(signing("--tsa", "tsa.invalid")...).fails(2, "not an http or https URL")
 
-		command := exec.Command(binary, append(words, signing("--tsa", silent)...)...)
-		kit.Check(t, command.Start())
-		<-asked
-		kit.Check(t, command.Process.Signal(syscall.SIGTERM))
-		kit.Fails(t, command.Wait(), "exit status 3")
-		kit.Equal(t, "beside the output", kit.Run(t, "out", "ls", "-A")+kit.Read(t, "out/older"), "older\nas it was")
+		try(signing("-o", "-")...).fails(2, "cannot write to standard output")
+
+		for _, signal := range []os.Signal{syscall.SIGTERM, syscall.SIGQUIT} {
+			command := exec.Command(binary, append(words, signing("--tsa", silent)...)...)
+			kit.Check(t, command.Start())
+			<-asked
+			kit.Check(t, command.Process.Signal(signal))
+			kit.Fails(t, command.Wait(), "exit status 3")
+			kit.Equal(t, "beside the output", kit.Run(t, "out", "ls", "-A")+kit.Read(t, "out/older"), "older\nas it was")
+		}
 
 		timedOut := try(signing("--tsa", silentServer(t, func() {})+"/?token=sesame", "--tsa-timeout", "50ms")...)
 		timedOut.fails(3, "did not answer within 50ms")
@@ -120,6 +124,28 @@ func TestSigningFailsWithoutATrace(t *testing.T) {
 	csarfs(t, "sign", "p.csar").fails(2, "hint: add -o WRAPPER.zip")
 	csarfs(t, "sign", "p.csar", "-o", "p.zip").fails(2, "add --key")
 	csarfs(t, "pack", "source", "-o", "p2.csar", "--tsa", silent).fails(2, "needs a key")
+}
+
+func TestSigningOutlivesItsStandardOutput(t *testing.T) {
+	t.Parallel()
+	v := newVendor(t)
+	reader, closed, err := os.Pipe()
+	kit.Check(t, err)
+	defer closed.Close()
+	reader.Close()
+	full, err := os.OpenFile("/dev/full", os.O_WRONLY, 0)
+	kit.Check(t, err)
+	defer full.Close()
+	for _, stdout := range []*os.File{closed, full} {
+		for _, words := range [][]string{{"pack", kit.VNF().Folder(t)}, {"sign", v.seal().Save(t)}} {
+			var said strings.Builder
+			command := exec.Command(binary, append(append(words, v.signs()...), "-o", "out")...)
+			command.Dir, command.Stdout, command.Stderr = t.TempDir(), stdout, &said
+			kit.Check(t, command.Run())
+			kit.Equal(t, "warnings", strings.Count(said.String(), "cannot print to standard output"), 1)
+			kit.Equal(t, "what is left", kit.Run(t, command.Dir, "ls", "-A"), "out\n")
+		}
+	}
 }
 
 func TestSigningOnAFullDisk(t *testing.T) {

@@ -78,7 +78,7 @@ func ask(prompt string) ([]byte, error) {
 	}
 	// Ctrl-C must not leave the terminal without its echo.
 	interrupts := make(chan os.Signal, 1)
-	signal.Notify(interrupts, syscall.SIGINT, syscall.SIGTERM)
+	signal.Notify(interrupts, append(stopSignals, syscall.SIGQUIT)...)
 	defer close(interrupts)
 	defer signal.Stop(interrupts)
 	go func() {

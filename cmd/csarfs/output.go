@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"os/signal"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -21,6 +23,7 @@ const signingCertUsage = "`FILE` with the key's certificate and any intermediate
 type outputFlags struct {
 	out, tsa   string
 	tsaTimeout time.Duration
+	unheard    bool // standard output has failed
 }
 
 func (o *outputFlags) addOutputFlags(flags *pflag.FlagSet, outUsage string) {
@@ -38,6 +41,8 @@ func (o *outputFlags) addOutputFlags(flags *pflag.FlagSet, outUsage string) {
 func (o *outputFlags) arguments(input, example string) cobra.PositionalArgs {
 	return func(command *cobra.Command, given []string) error {
 		switch name := command.Name(); {
+		case o.out == "-":
+			return fault.Usage.Errorf("give -o a file's name; ./- is a file named -", "%s cannot write to standard output", name)
 		case o.out != "":
 			return arguments(input)(command, given)
 		case len(given) == 1:
@@ -60,13 +65,22 @@ func (o *outputFlags) spares(inputs []string) error {
 	return nil
 }
 
-// untilStopped lets work clean up after Ctrl-C.
+// untilStopped lets work clean up after Ctrl-C or Ctrl-\, and go on if a pipe that it prints to is closed.
 func (o *outputFlags) untilStopped(work func(context.Context) error) error {
-	ctx, stop := signal.NotifyContext(context.Background(), stopSignals...)
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // ignoring it would pass to a credential helper
+	ctx, stop := signal.NotifyContext(context.Background(), append(stopSignals, syscall.SIGQUIT)...)
 	defer stop()
 	err := work(ctx)
 	if err != nil && ctx.Err() != nil {
 		return fault.Unreadable.Errorf("run it again", "%s: interrupted; nothing was written", o.out)
 	}
 	return err
+}
+
+// tell only warns if it cannot print, since the exit status says whether the file was written.
+func (o *outputFlags) tell(message string) {
+	if _, err := os.Stdout.WriteString(message); err != nil && !o.unheard {
+		o.unheard = true
+		warn("cannot print to standard output: " + fault.Cause(err).Error())
+	}
 }

@@ -74,9 +74,11 @@ func (p *packer) run(dir string) (err error) {
 	case err != nil || p.quiet:
 		return err
 	case p.Key == nil:
-		return write(fmt.Sprintf("%s: written with digests, and not signed\nhint: to sign it, add --key KEY.pem --cert CERT.pem\n", text.Escape(p.out)))
+		p.tell(fmt.Sprintf("%s: written with digests, and not signed\nhint: to sign it, add --key KEY.pem --cert CERT.pem\n", text.Escape(p.out)))
+	default:
+		p.tell(text.Escape(p.out) + ": written and signed\n")
 	}
-	return write(text.Escape(p.out) + ": written and signed\n")
+	return nil
 }
 
 // showFindings leaves the exit status alone: a package is often packed before it conforms.

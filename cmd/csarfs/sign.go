@@ -63,29 +63,33 @@ func (s *signer) run(name string) error {
 	s.Key = nil
 	s.Fetch, s.Header, s.FetchLimit, s.FetchTimeout = s.fetch.Hosts, s.fetch.Header, s.fetch.Limit, s.fetch.Timeout
 	limitGarbage(15) // a deflated wrapper is inflated twice at once, with checkpoints for each
-	var printErr error
 	err := s.untilStopped(func(ctx context.Context) error {
 		return csar.Sign(ctx, name, s.out, csar.SignOptions{
 			Check: s.Options, Key: key, SignatureOnly: s.signatureOnly, TSA: s.tsa, TSATimeout: s.tsaTimeout, Notice: warn, Format: s.format,
-			Checked: func(report integrity.Report, info integrity.Info) { printErr = s.show(report, info) },
+			Checked: s.show,
 		})
 	})
 	switch {
 	case err != nil || s.quiet:
 		return err
 	case s.signatureOnly:
-		return cmp.Or(printErr, write(text.Escape(s.out)+": signature written\n"))
+		s.tell(text.Escape(s.out) + ": signature written\n")
+	default:
+		s.tell(text.Escape(s.out) + ": written and signed\n")
 	}
-	return cmp.Or(printErr, write(text.Escape(s.out)+": written and signed\n"))
+	return nil
 }
 
 // show says what the signature is about to rest on, or why there will be none.
-func (s *signer) show(report integrity.Report, info integrity.Info) error {
+func (s *signer) show(report integrity.Report, info integrity.Info) {
 	if !s.quiet || !report.OK {
-		return write(render.Summary(report, info, styleOf(os.Stdout)))
+		s.tell(render.Summary(report, info, styleOf(os.Stdout)))
+		return
+	}
+	if report.Status == integrity.Unchecked {
+		warn("no digest or signature covers any of its files, and yours will")
 	}
 	for _, note := range report.Notes {
 		warn(note)
 	}
-	return nil
 }
