@@ -174,6 +174,7 @@ func TestWhatPackAndSignSay(t *testing.T) {
 
 	csarfs(t, append(v.signs(), "sign", "bad.csar", "-o", "out")...).exits(1, "bad.csar: FAILED", kit.Script+": its sha-256", "was not signed")
 	csarfs(t, append(v.signs(), "sign", "bare.csar", "-o", "out")...).exits(0, "UNCHECKED and NOT TRUSTED", "out: written and signed")
+	csarfs(t, append(v.signs(), "sign", "-q", "bare.csar", "-o", "out")...).exits(0, "no digest or signature covered any of its files")
 	csarfs(t, append(v.signs(), "sign", "ocm.tar", "-o", "out")...).fails(2, "--signature-only")
 	csarfs(t, append(v.signs(), "sign", "ocm.tar", "-o", "out", "--signature-only")...).exits(0)
 	csarfs(t, "verify", v.trust, "--detached", "out", "ocm.tar").exits(0, "OK, trusted")

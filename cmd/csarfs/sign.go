@@ -19,6 +19,7 @@ type signer struct {
 	opener
 	outputFlags
 	signatureOnly bool
+	unchecked     bool // nothing covers any file, and no summary has said so
 }
 
 func newSignCommand() *cobra.Command {
@@ -69,6 +70,9 @@ func (s *signer) run(name string) error {
 			Checked: s.show,
 		})
 	})
+	if err == nil && s.unchecked {
+		warn("no digest or signature covered any of its files, and yours now does")
+	}
 	switch {
 	case err != nil || s.quiet:
 		return err
@@ -86,9 +90,7 @@ func (s *signer) show(report integrity.Report, info integrity.Info) {
 		s.tell(render.Summary(report, info, styleOf(os.Stdout)))
 		return
 	}
-	if report.Status == integrity.Unchecked {
-		warn("no digest or signature covers any of its files, and yours will")
-	}
+	s.unchecked = report.Status == integrity.Unchecked
 	for _, note := range report.Notes {
 		warn(note)
 	}
