@@ -57,6 +57,7 @@ func sameAsLocal(t *testing.T, s *kit.Server, what, archive string, options Opti
 }
 
 func TestRealPackagesAreJudgedAlikeOnAServer(t *testing.T) {
+	kit.Long(t)
 	t.Parallel()
 	names, err := filepath.Glob(filepath.Join(kit.Shared(t, "csar"), "*", "*.[cz][si][ap]*"))
 	kit.Check(t, err)

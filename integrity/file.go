@@ -148,6 +148,14 @@ func (f *File) Unverified() *io.SectionReader {
 // Path returns the file's slash-separated path in the package.
 func (f *File) Path() string { return f.path }
 
+// MayBeForeign reports whether the policy asks for trust, and yet anyone could have put a file at this path.
+func (f *File) MayBeForeign() bool {
+	if from := f.claim.From; from != nil && !f.claim.Named {
+		return f.pkg.byClaim[from].MayBeForeign()
+	}
+	return f.pkg.policy.Require == RequireTrusted && !f.claim.Named && f.atBest() != Trusted
+}
+
 // MediaType returns the type that the package gives the file, or "". It may be unsigned.
 func (f *File) MediaType() string { return f.claim.MediaType }
 

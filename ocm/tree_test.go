@@ -77,6 +77,7 @@ func TestAliasesAreNotVersions(t *testing.T) {
 }
 
 func TestRepeatsAreBounded(t *testing.T) {
+	kit.Long(t)
 	defer func(whole limit.Limit) { limit.ComponentTree = whole }(limit.ComponentTree)
 	limit.ComponentTree.Max = 1 << 20
 	large := strings.Repeat("x", 64<<10)

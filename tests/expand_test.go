@@ -5,6 +5,7 @@ package tests
 import (
 	"errors"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"strings"
@@ -148,4 +149,13 @@ func TestExpandingAComponent(t *testing.T) {
 	execute(t, "skopeo", "inspect", "oci:"+m.path("resources/image:1.0.0")).exits(0, "amd64")
 	kit.Equal(t, "the unsigned tag is there", strings.Contains(m.read("resources/image/index.json"), "stable"), false)
 	execute(t, "skopeo", "inspect", "oci:"+mounted(t, pkg).path("resources/image:stable")).exits(0, "amd64")
+}
+
+func TestAnAddedArchiveMovesNoSignedName(t *testing.T) {
+	t.Parallel()
+	v := newVendor(t)
+	signed := kit.Files{"d.tgz.contents/v": "one", "d.tgz.contents~package/v": "two", "o.contents/v": "three"}
+	files := kit.VNF().With("o/index.json", "")
+	maps.Copy(files, signed)
+	mounted(t, files.Digested().Signed(t, v.signer).With("d.tgz", "junk", "o/oci-layout", "junk").Save(t), v.trust, "--expand").serves(signed)
 }

@@ -165,6 +165,7 @@ func TestRun(t *testing.T) {
 }
 
 func TestABlockedOpenCanBeInterrupted(t *testing.T) {
+	kit.Long(t)
 	v := newVendor(t)
 	const size = 1 << 30
 	pkg, _ := v.packZeros(size)

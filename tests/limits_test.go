@@ -241,6 +241,7 @@ func TestLargeInputWithinTheLimits(t *testing.T) {
 
 // One long value that many short lines share must not be worked through for each of them.
 func TestALongValueThatManyLinesShare(t *testing.T) {
+	kit.Long(t)
 	vnf, long := kit.VNF(), strings.Repeat("0", 4<<20)
 	lint := func(files kit.Files) outcome {
 		return shell(t, `ulimit -t 5 -d 1048576; exec "$@" >/dev/null`, released, "lint", files.Save(t))

@@ -60,7 +60,7 @@ func TestManyReaders(t *testing.T) {
 	if read := openAll(); read < int64(len(archive))*9/10 || read > int64(len(archive))*13/10 {
 		t.Errorf("the first opens read %d bytes, for an archive of %d", read, len(archive))
 	}
-	deadline := time.Now().Add(time.Minute)
+	deadline := time.Now().Add(time.Duration(kit.Rounds(1, 60)) * time.Second)
 	together(func(random *rand.Rand) (err error) {
 		for err == nil && time.Now().Before(deadline) {
 			name := names[random.IntN(len(names))]
@@ -87,6 +87,7 @@ func TestManyReaders(t *testing.T) {
 
 // The kernel cancels a request for any signal, even one that asks nothing of the caller.
 func TestAPreemptedOpenSeesNoError(t *testing.T) {
+	kit.Long(t)
 	v := newVendor(t)
 	pkg, _ := v.packZeros(256 << 20)
 	m := mounted(t, pkg, v.trust)

@@ -96,6 +96,7 @@ func TestAPackageMadeWithZipAndOpenSSL(t *testing.T) {
 }
 
 func TestALargeArtifactIsDecryptedAsAStream(t *testing.T) {
+	kit.Long(t)
 	v := newVendor(t)
 	us, m := v.root.Issue(t, "us", kit.RSA), mountPoint(t)
 	pkg, image := v.packZeros(1<<30, "--encrypt=image", "--to", us.Cert)

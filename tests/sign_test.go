@@ -184,6 +184,7 @@ func TestWhatPackAndSignSay(t *testing.T) {
 }
 
 func TestSigningALargePackage(t *testing.T) {
+	kit.Long(t)
 	v, dir := newVendor(t), kit.VNF().With("image", "").Folder(t)
 	kit.Check(t, os.Truncate(filepath.Join(dir, "image"), 256<<20))
 	pkg := filepath.Join(t.TempDir(), "p.csar")
@@ -191,9 +192,11 @@ func TestSigningALargePackage(t *testing.T) {
 	words := append(v.signs(), "sign", pkg, "-o", pkg+".zip")
 	_, wait := onTerminal(t, "A=", words...)
 	kit.Contains(t, wait(), "signing", "% |", "written and signed")
-	piped := execute(t, append([]string{released}, words...)...).exits(0)
+	// A child of this process would inherit its peak.
+	const measure = `import resource as r, subprocess, sys; subprocess.run(sys.argv[1:], check=True); print("small:", r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss < 128<<10)`
+	kit.Need(t, "python3")
+	piped := execute(t, append([]string{"python3", "-c", measure, released}, words...)...).exits(0, "small: True")
 	kit.Equal(t, "standard error when piped", piped.stderr, "")
-	kit.Equal(t, "it stays under 128 MiB", piped.state.SysUsage().(*syscall.Rusage).Maxrss < 128<<10, true)
 }
 
 func TestTheSigningPageOpensWithRealOutput(t *testing.T) {

@@ -149,6 +149,9 @@ func TestNoNameIsDropped(t *testing.T) {
 		kit.Equal(t, name, v.Shown(name), want)
 	}
 	kit.Contains(t, string(v.Report()), "not opened\td/c.tgz.contents~package/x.tgz\tit has the name of another")
+
+	v = viewOf(t, kit.Files{"a": "", "a.contents/x": ""}, func(f *claim.File) { f.MediaType = "application/x-tgz" })
+	kit.Equal(t, "beside an unsigned media type", v.Shown("a.contents/x"), "a.contents/x")
 }
 
 func TestLinksStayInside(t *testing.T) {

@@ -35,7 +35,12 @@ func New(pkg *integrity.Package) *View {
 	v := &View{pkg: pkg, files: map[string]*packed{}, folders: map[string]*Node{}}
 	v.listed.Limit, v.shown.Limit = limit.Entries, limit.Entries
 	planned, remote := map[string]*Node{}, pkg.Remote()
+	// A folder that something unsigned asks for must not move one of the package's names.
+	taken, unsigned := map[string]bool{}, map[string]bool{}
 	pkg.Walk(func(name string, file *integrity.File) {
+		if strings.Contains(name, contentsSuffix) || strings.Contains(name, imagesSuffix) {
+			taken[withoutMarks(name)] = true
+		}
 		if file == nil {
 			return
 		}
@@ -52,15 +57,17 @@ func New(pkg *integrity.Package) *View {
 			p.imageHint = image || start.failed // damage must not take a name away
 		}
 		for _, folder := range p.foldersBeside(p.name) {
-			planned[path.Join(tree.Dir(name), folder.Name)] = folder
+			at := path.Join(tree.Dir(name), folder.Name)
+			planned[at], unsigned[at] = folder, file.MayBeForeign() || formatOfMediaType(file.MediaType()) != ""
 		}
 		if isLayout(name) {
-			planned[tree.Dir(name)+contentsSuffix] = v.artifactFolder(tree.Dir(name), p)
+			at := tree.Dir(name) + contentsSuffix
+			planned[at], unsigned[at] = v.artifactFolder(tree.Dir(name), p), file.MayBeForeign()
 		}
 	})
 	// In order, an archive's folder comes before any that is planned at or below its name.
 	for _, name := range slices.Sorted(maps.Keys(planned)) {
-		if of := strings.TrimSuffix(name, path.Ext(name)); v.Shown(of) == of {
+		if of := strings.TrimSuffix(name, path.Ext(name)); v.Shown(of) == of && (!unsigned[name] || !taken[name]) {
 			v.folders[name] = planned[name]
 		}
 	}

@@ -34,6 +34,7 @@ openssl pkey $k -traditional -des3 -passout $p -out locked-traditional
 openssl pkcs8 -topk8 -scrypt $k -passout $p -outform DER -out locked-scrypt
 openssl $x -passout $p -out p12
 openssl $x -passout pass: -out p12-no-passphrase
+openssl $x -passout pass: -nocerts -out p12-bare
 openssl $x -passout pass:another -out p12-another-passphrase
 openssl $x -passout $p -nocerts -out locked-p12-no-certificate
 openssl $x -passout $p -keypbe PBE-SHA1-3DES -certpbe PBE-SHA1-3DES -macalg sha1 -out p12-old

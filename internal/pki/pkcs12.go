@@ -68,6 +68,9 @@ func decodePKCS12(data, secret []byte) (crypto.Signer, []*x509.Certificate, erro
 	if err.Error() != "pkcs12: certificate missing" {
 		return nil, nil, cmp.Or(unknownKind(err), err)
 	}
+	if len(secret) == 0 {
+		secret = []byte{0} // to HMAC that is the same key, and the PKCS#8 library takes an empty one for no encryption
+	}
 	signer, err := readBlock(&pem.Block{Bytes: keyInBag(data)}, func() ([]byte, error) { return secret, nil })
 	if err != nil {
 		return nil, nil, fmt.Errorf("it holds no certificate, and %w", errNoKey)
