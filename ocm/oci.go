@@ -164,7 +164,7 @@ func (l layout) addChildren(manifest *ociManifest, parent *claim.File, depth int
 		algorithm, value, _ := strings.Cut(child.Digest, ":")
 		f := &claim.File{Source: l.store.find(child.Digest), MediaType: child.MediaType, Digests: []claim.Digest{{Algorithm: algorithm, Value: value, In: parent}}}
 		switch {
-		case f.Source == nil && len(child.URLs) > 0:
+		case f.Source == nil && len(child.URLs) > 0 && i >= len(manifest.Manifests): // with a manifest, all that it lists would go
 			f.URI, f.Problem = child.URLs[0], "it is a foreign layer, which is not in "+l.store.String()
 		case f.Source == nil && l.store.isRepository():
 			f.Problem = "it is listed, but is not in " + l.store.String()

@@ -206,3 +206,14 @@ func TestALabelIsShownAsItIsSigned(t *testing.T) {
 	kit.Contains(t, changed[descriptorName], "-0.0")
 	kit.Equal(t, "the label", open(t, changed.Folder(t), trust).Info().Fields["label.n"], "[0,7]")
 }
+
+func TestOnlyALayerMayBeForeign(t *testing.T) {
+	signer, trust := signerAndTrust(t)
+	absent := []kit.Object{{"digest": "sha256:" + kit.SHA256("absent"), "size": 6, "urls": []string{"https://example.org/x"}}}
+	for list, ok := range map[string]bool{"layers": true, "manifests": false} {
+		c := kit.NewComponent("app", nil)
+		c.AddResource("image", kit.JSON(kit.Object{"schemaVersion": 2, list: absent}))["type"] = "ociImage"
+		c.Sign(t, signer)
+		kit.Equal(t, list, verify(t, c.Archive().Folder(t), trust).OK, ok)
+	}
+}

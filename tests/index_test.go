@@ -68,6 +68,7 @@ func TestATrustedIndexThroughAMount(t *testing.T) {
 }
 
 func TestAnIndexThatIsBelievedInNothing(t *testing.T) {
+	kit.Long(t)
 	t.Parallel()
 	v, content := newVendor(t), kit.Prose(17<<20)
 	archive := v.seal(indexedImage, content).Zip()
@@ -86,6 +87,7 @@ func TestAnIndexThatIsBelievedInNothing(t *testing.T) {
 }
 
 func TestAnIndexOfEveryContainer(t *testing.T) {
+	kit.Long(t)
 	t.Parallel()
 	v := newVendor(t)
 	files := v.seal(indexedImage, strings.Repeat("image", 4<<20))

@@ -22,6 +22,7 @@ import (
 const replayedRegistry = "127.0.0.1:5871"
 
 func TestWhatBothOCMCommandsPublish(t *testing.T) {
+	kit.Long(t)
 	t.Parallel()
 	needFUSE(t)
 	dir := kit.Shared(t, "ocm/registry")

@@ -16,6 +16,7 @@ import (
 )
 
 func TestAnIndexOfAPackageOnAServer(t *testing.T) {
+	kit.Long(t)
 	t.Parallel()
 	v, image := newVendor(t), kit.Prose(26<<20) // more than is cached
 	files := v.seal(remoteImage, image)

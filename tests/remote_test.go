@@ -273,7 +273,7 @@ func TestCredentialsGoToTheirOwnHostAlone(t *testing.T) {
 	files[kit.Manifest] = kit.VNF().Digested()[kit.Manifest] + kit.Block(front.URL+"/a", "an artifact")
 	front.Fail(kit.Redirect(listed.URL, ""))
 	listed.Fail(nil)
-	withEnvironment(t, nil, []string{"SSL_CERT_FILE=" + front.CA}, "verify", "--fetch", "127.0.0.1", files.Save(t)).exits(0, "not obtained", "from HTTPS to")
+	withEnvironment(t, nil, []string{"SSL_CERT_FILE=" + front.CA}, "verify", "--fetch", "127.0.0.1", files.Save(t)).exits(3, "not obtained", "from HTTPS to")
 	kit.Equal(t, "requests without TLS", len(listed.Requests()), 0)
 
 	// A header that is given for a server is not for the hosts of a local package.

@@ -171,6 +171,7 @@ func TestArchiveChangedUnderALiveMount(t *testing.T) {
 }
 
 func TestArchiveChangedDuringTheCheck(t *testing.T) {
+	kit.Long(t)
 	v := newVendor(t)
 	content := strings.Repeat(kit.Noise(1<<20), 256)
 	data := v.seal("image", content).ZipAs(zip.Store)
@@ -221,6 +222,7 @@ func (m mount) pauseInCheck(open, during func()) {
 
 // The kernel is handed a file's bytes before the verdict on them.
 func TestFailedBytesInThePageCacheAreOutOfReach(t *testing.T) {
+	kit.Long(t)
 	v := newVendor(t)
 	script := "#!/bin/sh\necho evil\nexit\n" + strings.Repeat(kit.Noise(1<<20), 128)
 	m := mounted(t, kit.Write(t, "p.csar", v.seal("run.sh", kit.Flip(script, -1)).With("run.sh", script).ZipAs(zip.Store)), v.trust, "--quarantine")

@@ -101,6 +101,7 @@ func TestHintsOnOCMSignatures(t *testing.T) {
 }
 
 func TestProgressShowsOnlyOnATerminal(t *testing.T) {
+	kit.Long(t)
 	pkg, _ := newVendor(t).packZeros(512 << 20)
 	_, wait := onTerminal(t, "A=", "verify", pkg)
 	kit.Contains(t, wait(), "verifying", "% |", "OK, intact")

@@ -34,6 +34,7 @@ func bareArchives(content string) map[string]string {
 }
 
 func TestWhatComesBesideAPackageCoversEveryRead(t *testing.T) {
+	kit.Long(t)
 	v, content := newVendor(t), kit.Noise(8<<20)
 	for name, archive := range bareArchives(content) {
 		signature := kit.Write(t, "p.cms", v.signer.Sign(t, archive))

@@ -310,3 +310,13 @@ func TestAZipThatOthersTakeForSomethingElse(t *testing.T) {
 		kit.Equal(t, name, a.Hidden, c.hidden)
 	}
 }
+
+func TestAFoldersStreamMustEnd(t *testing.T) {
+	for stream, hidden := range map[string]bool{"\x03\x00": false, "": true, "\x00\x00": true} {
+		// Go writes no data for a folder, so it is named as one afterwards.
+		file := oneRaw(t, zip.FileHeader{Name: "dir?", Method: zip.Deflate, Flags: flagDescriptor}, stream)
+		a, err := readZip(strings.ReplaceAll(file, "dir?", "dir/"))
+		kit.Check(t, err)
+		kit.Equal(t, fmt.Sprintf("%q", stream), a.Hidden, hidden)
+	}
+}

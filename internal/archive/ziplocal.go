@@ -1,6 +1,11 @@
 package archive
 
 import (
+	"bytes"
+	"errors"
+
+	"github.com/klauspost/compress/flate"
+
 	"cmp"
 	"io"
 	"math"
@@ -82,6 +87,22 @@ func (e *entry) readLocal(w *window, upcoming []*entry) error {
 	}
 	if !e.sameSizes(local) {
 		e.disguise = "its local header gives another size, to which some programs would cut or pad it"
+	}
+	if e.isFolder() && e.streamed && e.method != methodStore {
+		return e.checkEmptyStream(w, upcoming)
+	}
+	return nil
+}
+
+// checkEmptyStream is for a folder whose data only inflating ends. Nothing else reads that, and it could run on into what follows.
+func (e *entry) checkEmptyStream(w *window, upcoming []*entry) error {
+	const longest = 64
+	data, err := w.read(e.data, int(min(e.compressed, longest)), upcoming)
+	if err != nil {
+		return err
+	}
+	if n, err := flate.NewReader(bytes.NewReader(data)).Read(make([]byte, 1)); n > 0 || !errors.Is(err, io.EOF) || e.method != methodDeflate {
+		e.disguise = "a streaming reader would not find its end"
 	}
 	return nil
 }
