@@ -31,7 +31,7 @@ func (p *packer) readWhole() (*model.Package, error) {
 			folders = append(folders, strings.TrimSuffix(glob, "/")+"/")
 		}
 		if a, err = archive.ReadFolder(&selection{Folder: p.chosen.Folder, globs: folders}); err != nil {
-			return p.Package, nil
+			return p.Package, nil //nolint:nilerr // the notice above has said so
 		}
 	}
 	paths := slices.Clone(p.Files.Paths)
