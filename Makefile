@@ -30,11 +30,16 @@ demo: build
 	@scripts/demo.sh bin/csarfs
 
 # go test keeps quiet about skips, so the tests note them in a file.
-test: TESTFLAGS := -short
-test-all: TESTFLAGS := -race -timeout 60m
-test test-all:
-	@export SKIP_LOG=$$(mktemp); go test $(TESTFLAGS) -count=1 ./...; status=$$?; \
-		cat $$SKIP_LOG; rm $$SKIP_LOG; exit $$status
+TEST = @export SKIP_LOG=$$(mktemp); go test -count=1 -timeout 40m $(1); status=$$?; cat $$SKIP_LOG; rm $$SKIP_LOG; exit $$status
+
+test:
+	$(call TEST,-short ./...)
+
+# The race detector slows inflating twentyfold, so of the long tests it gets only those about concurrency.
+test-all:
+	$(call TEST,./...)
+	$(call TEST,-race -short ./...)
+	$(call TEST,-race -run 'ManyReaders|DuringTheCheck|Preempted' ./tests ./internal/indexed)
 
 lint:
 	go vet ./...

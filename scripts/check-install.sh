@@ -42,7 +42,7 @@ mount --fstab fstab --all
 check /usr
 
 # Every kind of package carries the notices. An rpm's header lists its files' names.
-for library in hanwen/go-fuse klauspost/compress; do
+for library in hanwen/go-fuse/v2 klauspost/compress; do
   dpkg-deb --fsys-tarfile "$deb" | tar -xO ./usr/share/doc/csarfs/NOTICES | grep -q "$library@.*/LICENSE"
   for tarball in dist/*.tar.gz; do tar -xzOf "$tarball" share/doc/csarfs/NOTICES | grep -q "$library@.*/LICENSE"; done
 done
