@@ -82,6 +82,7 @@ func (r request) refuse(call, path string, reason error) fuse.Status {
 // readErrors notes only a file's first failed read, since the kernel tries again page by page.
 // A server may fail again after it has come back, so its failures are noted once in a while.
 type readErrors struct {
+	noting sync.Mutex // no read fails before the refusal has been counted
 	noted  atomic.Bool
 	outage atomic.Int64 // when the last one was, in Unix seconds
 }
@@ -109,9 +110,11 @@ func (e *readErrors) readFrom(open func() (*io.SectionReader, error), r request,
 }
 
 func (e *readErrors) fail(r request, path string, reason error) fuse.Status {
+	e.noting.Lock()
 	if e.isNews(reason) {
 		r.refusals.add(r.caller.Pid, "read", path, reason)
 	}
+	e.noting.Unlock()
 	if r.options.ReadFailed != nil {
 		r.options.ReadFailed()
 	}
