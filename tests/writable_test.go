@@ -32,7 +32,7 @@ func asUser(t *testing.T, id string, files kit.Files, script string, arguments .
 	return elsewhere(t, files, `user=`+id+`; mkdir -m 1777 tmp; export TMPDIR=$PWD/tmp HERE=$PWD; chmod a+r *
 		run() { as $user csarfs run -q "$@"; }
 		status() { local got=0; "${@:2}" || got=$?; test $got = $1 || { echo "status $got from $*"; exit 1; }; }
-		left() { ls -A "$TMPDIR" | grep . || grep -F csarfs-run /proc/mounts || pgrep -lr R,S,D,T 'csar|fuse|tail'; }
+		left() { ls -A "$TMPDIR" | grep . || grep -F "$TMPDIR/csarfs-run" /proc/mounts || pgrep -lr R,S,D,T 'csar|fuse|tail'; }
 		clean() { not left; }
 		eventually() { for i in $(seq 3000); do "$@" >/dev/null && return; sleep 0.02; done; echo "never: $*"; "$@"; }
 		`+script, arguments...)
