@@ -104,8 +104,8 @@ func TestTheUnitRecoversFromAKill(t *testing.T) {
 		mount -t tmpfs run /run
 		step() { sed -n "s/^$1=-\?//p" unit; }
 		for round in 1 2; do
-			eval "$(step ExecStartPre)"; $(step ExecStart) &
-			until test -e /run/csarfs/p/Scripts; do kill -0 $!; sleep 0.01; done
+			eval "$(step ExecStartPre)"; $(step ExecStart) >summary$round &
+			until test -s summary$round; do kill -0 $!; sleep 0.01; done; test -e /run/csarfs/p/Scripts
 			kill -9 $!; not wait $!
 			eval "$(step ExecStopPost)"; not test -e /run/csarfs/p; echo "recovered $round"
 		done`).exits(0, "recovered 2")
