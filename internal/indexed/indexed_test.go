@@ -272,7 +272,9 @@ func TestACraftedIndexOfATarball(t *testing.T) {
 
 	// Under a checksum that the index knows nothing of, it may be another archive's.
 	file, saved := forge(t, tar, forgery{segment: 2, falseWindow: true}).gzipped(t)
-	_, err := pinned(file).open(t, trusting(t, saved)).Open(image)
+	p := pinned(file).open(t, trusting(t, saved))
+	kit.Contains(t, fmt.Sprint(p.Warnings()), "did not help with a gzip stream")
+	_, err := p.Open(image)
 	kit.Fails(t, err, "digest")
 }
 
