@@ -7,7 +7,6 @@ import (
 	"os"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -83,17 +82,23 @@ func (r request) refuse(call, path string, reason error) fuse.Status {
 // A server may fail again after it has come back, so its failures are noted once in a while.
 type readErrors struct {
 	noting sync.Mutex // no read fails before the refusal has been counted
-	noted  atomic.Bool
-	outage atomic.Int64 // when the last one was, in Unix seconds
+	noted  bool
+	outage int64 // when the last one was, in Unix seconds
 }
 
 func (e *readErrors) isNews(reason error) bool {
 	if !fault.IsOutage(reason) {
-		return !e.noted.Swap(true)
+		news := !e.noted
+		e.noted = true
+		return news
 	}
 	const while = 60
-	now, last := time.Now().Unix(), e.outage.Load()
-	return now-last >= while && e.outage.CompareAndSwap(last, now)
+	now := time.Now().Unix()
+	if now-e.outage < while {
+		return false
+	}
+	e.outage = now
+	return true
 }
 
 // readFrom fills p, up to the end of what open gives, or fails.

@@ -1,9 +1,10 @@
 package archive
 
 import (
-	"bytes"
 	"io"
 	"math"
+
+	"github.com/csarfs/csarfs/internal/claim"
 )
 
 // unzip goes by the end of a file and not by its name or start, so a tarball must not be a zip as well.
@@ -21,13 +22,13 @@ func holdsZip(r io.ReaderAt, from, to int64) (bool, error) {
 // endsAsZip reports whether a compressed tarball's file ends in a zip directory
 // that its content does not have. A member that is a zip may show through, since it does not compress.
 func endsAsZip(file io.ReaderAt, size int64, content io.ReaderAt, contentSize int64) (bool, error) {
-	const searched, mostRatio = 2 * math.MaxUint16, 1032
+	const searched = 2 * math.MaxUint16
 	tail := make([]byte, min(size, searched))
 	start := size - int64(len(tail))
 	if n, err := file.ReadAt(tail, start); n < len(tail) {
 		return false, err
 	}
-	at := bytes.LastIndex(tail[:max(len(tail)-endLen+len(endMagic), 0)], []byte(endMagic))
+	at := lastEndRecord(tail)
 	if at < 0 {
 		return false, nil
 	}
@@ -36,6 +37,6 @@ func endsAsZip(file io.ReaderAt, size int64, content io.ReaderAt, contentSize in
 		!hasMagic(file, end-locator64Len, locator64Magic) {
 		return false, nil // four bytes by chance
 	}
-	inside, err := find(content, max(contentSize-searched*mostRatio, 0), contentSize, string(record))
+	inside, err := find(content, max(contentSize-searched*claim.MostRatio, 0), contentSize, string(record))
 	return inside < 0, err
 }

@@ -52,12 +52,17 @@ type header struct {
 	compressed, size int64
 }
 
+// lastEndRecord returns where the last whole end record starts, or -1.
+func lastEndRecord(tail []byte) int {
+	return bytes.LastIndex(tail[:max(len(tail)-endLen+len(endMagic), 0)], []byte(endMagic))
+}
+
 func findDirectory(r io.ReaderAt, size int64) (directory, error) {
 	tail := make([]byte, min(size, math.MaxUint16+endLen))
 	if _, err := r.ReadAt(tail, size-int64(len(tail))); err != nil && len(tail) > 0 {
 		return directory{}, err
 	}
-	at := bytes.LastIndex(tail[:max(len(tail)-endLen+len(endMagic), 0)], []byte(endMagic))
+	at := lastEndRecord(tail)
 	if at < 0 {
 		return directory{}, fault.Damagef("not a zip archive, or one whose end is cut off")
 	}

@@ -2,15 +2,14 @@ package archive
 
 import (
 	"bytes"
-	"errors"
-
-	"github.com/klauspost/compress/flate"
-
 	"cmp"
+	"errors"
 	"io"
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/klauspost/compress/flate"
 
 	"github.com/csarfs/csarfs/internal/fault"
 )

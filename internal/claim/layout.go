@@ -26,6 +26,9 @@ func LayoutOf(src Source) (Layout, bool) {
 	return Layout{}, false
 }
 
+// MostRatio is how far DEFLATE can shrink anything.
+const MostRatio = 1032
+
 // A Checkpoint is a place between two DEFLATE blocks. Its Window is the end of
 // what comes before, and may be shorter than 32 KiB if no more is referred to.
 type Checkpoint = flate.InflateCheckpoint

@@ -22,7 +22,7 @@ func (s *Session) Gunzip(g Gzip, sized func(size, compressed int64) claim.Source
 	if s == nil || s.file == nil || s.forwardsOnly.Load() {
 		return false
 	}
-	entry, err := s.file.Find(g.key(), min(g.FileSize-g.Start, 1<<40)*mostRatio)
+	entry, err := s.file.Find(g.key(), min(g.FileSize-g.Start, 1<<40)*claim.MostRatio)
 	if err != nil {
 		s.note(g.subject(), err)
 	}

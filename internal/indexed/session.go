@@ -115,9 +115,6 @@ func (what Subject) key(size, compressed int64, crc *uint32) index.Key {
 	return sha256.Sum256(fmt.Appendf(nil, "%s %d %d %s %s", what.Kind, size, compressed, stamp, what.Path))
 }
 
-// mostRatio is how far DEFLATE can shrink anything.
-const mostRatio = 1032
-
 // A source is a subject as it is stored.
 type source struct {
 	claim.Source
@@ -137,7 +134,7 @@ func (s *Session) sourceOf(what Subject, src claim.Source) *source {
 	}
 	found := &source{Source: src, Layout: layout}
 	if layout.Stream != nil {
-		if found.compressed = layout.Stream.Compressed(); src.Size()/mostRatio > found.compressed {
+		if found.compressed = layout.Stream.Compressed(); src.Size()/claim.MostRatio > found.compressed {
 			return nil // it cannot be that large
 		}
 	}
