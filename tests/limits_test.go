@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
@@ -20,7 +21,14 @@ import (
 // and 1 GiB of memory. The kernel enforces both, and a busy machine changes neither.
 func capped(t *testing.T, pkg string, flags ...string) outcome {
 	t.Helper()
-	return shell(t, `ulimit -t 5 -d 1048576; exec "$@"`, append([]string{released, "verify", pkg}, flags...)...)
+	return cappedBeyond(t, 0, pkg, flags...)
+}
+
+// cappedBeyond does not count the time that hashing must take, which differs tenfold between processors.
+func cappedBeyond(t *testing.T, hashing time.Duration, pkg string, flags ...string) outcome {
+	t.Helper()
+	script := fmt.Sprintf(`ulimit -t %d -d 1048576; exec "$@"`, 5+hashing/time.Second)
+	return shell(t, script, append([]string{released, "verify", pkg}, flags...)...)
 }
 
 // zipOf returns a zip of a VNF package and more empty members, whose names need not be sound.
@@ -97,6 +105,8 @@ func TestLimitsAndAmbiguities(t *testing.T) {
 		{"12,000,000 lines", with(kit.Manifest, func() string { return long("\n", 255<<20)() + v.signer.Sign(t, "other") })},
 		{"64 MiB for all descriptors", importing(5, long("# text\n", 2<<20)())},
 		{"2,000,000 values", importing(3, "a: ["+strings.Repeat("0,", 700_000)+"]")},
+		// All are counted before one is parsed, or the aliases would be met first.
+		{"2,000,000 values", importing(3, aliases(30)+"b: ["+strings.Repeat("0,", 700_000)+"]")},
 		{"YAML aliases", importing(20, aliases(4))},
 		{"2,000,000 values", func() string {
 			all := []*kit.Component{kit.NewComponent("a", nil), kit.NewComponent("b", nil), kit.NewComponent("c", nil)}
@@ -235,8 +245,9 @@ func TestLargeInputWithinTheLimits(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) { capped(t, files().Save(t), v.trust).exits(0, "OK, trusted") })
 	}
-	thousandfold, _ := v.packZeros(512 << 20)
-	capped(t, thousandfold, v.trust).exits(0, "OK, trusted")
+	thousandfold, image := v.packZeros(512 << 20)
+	hashing := execute(t, "openssl", "dgst", "-sha256", image).exits(0).state.UserTime()
+	cappedBeyond(t, hashing, thousandfold, v.trust).exits(0, "OK, trusted")
 }
 
 // One long value that many short lines share must not be worked through for each of them.

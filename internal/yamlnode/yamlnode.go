@@ -24,16 +24,36 @@ type Node struct{ n *yaml.Node }
 // A Parser parses all the descriptors of one package, within one budget. The zero value is ready.
 type Parser struct{ bytes, values, aliased int64 }
 
-// Parse returns the first document in data, and whether another follows. Its
-// aliases are seen to expand within the limit before anything follows one.
+// Parse counts data toward the budget, and parses it.
 func (p *Parser) Parse(data []byte) (root Node, more bool, err error) {
+	counted, err := p.Count(data)
+	if err != nil {
+		return Node{}, false, err
+	}
+	return counted.Parse()
+}
+
+// A Counted is a text that is within its Parser's budget.
+type Counted struct {
+	data   []byte
+	parser *Parser
+}
+
+// Count is far quicker than parsing, so a caller with many texts counts them all first.
+func (p *Parser) Count(data []byte) (Counted, error) {
 	p.bytes += int64(len(data))
 	data = text.Decode(data)
 	p.values += countMarks(data)
 	if err := cmp.Or(limit.Descriptors.Check(p.bytes), limit.Values.Check(p.values)); err != nil {
-		return Node{}, false, err
+		return Counted{}, err
 	}
-	decoder := yaml.NewDecoder(bytes.NewReader(data))
+	return Counted{data, p}, nil
+}
+
+// Parse returns the first document, and whether another follows. Its aliases
+// are seen to expand within the limit before anything follows one.
+func (c Counted) Parse() (root Node, more bool, err error) {
+	p, decoder := c.parser, yaml.NewDecoder(bytes.NewReader(c.data))
 	var document, next yaml.Node
 	if err := decoder.Decode(&document); err != nil && !errors.Is(err, io.EOF) {
 		return Node{}, false, fault.Damagef("it is not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))

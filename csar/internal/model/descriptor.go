@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"path"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/csarfs/csarfs/csar/internal/names"
@@ -59,21 +60,25 @@ func (r Reading) ReadDescriptors(load Loader, budget *Budget, known ...*Descript
 		enqueue(r.Names.Find(field))
 	}
 	var all []*Descriptor
-	for i := 0; i < len(queue); i++ {
-		d, err := parsed[queue[i]], error(nil)
-		if d == nil {
-			d, err = readDescriptor(queue[i], load, budget)
-		}
-		if errors.Is(err, ErrPassOver) {
-			continue
-		}
+	for len(queue) > 0 {
+		level := queue
+		queue = nil
+		unread := slices.DeleteFunc(slices.Clone(level), func(name string) bool { return parsed[name] != nil })
+		fresh, err := readDescriptors(unread, load, budget)
 		if err != nil {
 			return nil, err
 		}
-		for _, imported := range d.Imports {
-			enqueue(r.Names.FindFrom(d, imported))
+		for _, d := range fresh {
+			parsed[d.Path] = d
 		}
-		all = append(all, d)
+		for _, name := range level {
+			if d := parsed[name]; d != nil {
+				for _, imported := range d.Imports {
+					enqueue(r.Names.FindFrom(d, imported))
+				}
+				all = append(all, d)
+			}
+		}
 	}
 	return all, nil
 }
@@ -89,44 +94,58 @@ func SearchDescriptors(paths []string, load Loader, budget *Budget) ([]*Descript
 		}
 		return data, err
 	}
+	return readDescriptors(paths, ifPromising, budget)
+}
+
+// readDescriptors counts all the files before it parses one, so that a package past the limits is refused at once.
+func readDescriptors(paths []string, load Loader, budget *Budget) ([]*Descriptor, error) {
 	var all []*Descriptor
+	texts := map[*Descriptor]yamlnode.Counted{}
 	for _, name := range paths {
-		switch d, err := readDescriptor(name, ifPromising, budget); {
-		case err == nil:
-			all = append(all, d)
-		case !errors.Is(err, ErrPassOver):
+		d := &Descriptor{Path: name}
+		switch data, err := load(name); {
+		case errors.Is(err, ErrPassOver):
+			continue
+		case fault.IsDamage(err):
+			d.Broken = err
+		case err != nil:
 			return nil, err
+		default:
+			if texts[d], err = budget.yaml.Count(data); err != nil {
+				return nil, fmt.Errorf("%s: %w", name, err)
+			}
+		}
+		all = append(all, d)
+	}
+	for _, d := range all {
+		if err := d.parse(texts[d], budget); err != nil {
+			return nil, fmt.Errorf("%.200s: %w", d.Path, err)
 		}
 	}
 	return all, nil
 }
 
-func readDescriptor(name string, load Loader, budget *Budget) (*Descriptor, error) {
-	d := &Descriptor{Path: name}
-	var root yamlnode.Node
-	data, err := load(name)
-	if err == nil {
-		if root, _, err = budget.yaml.Parse(data); err != nil {
-			err = fmt.Errorf("%s: %w", name, err)
-		}
+// parse fails only for a limit. A file that is not YAML is Broken.
+func (d *Descriptor) parse(counted yamlnode.Counted, budget *Budget) (err error) {
+	if d.Broken != nil {
+		return nil //nolint:nilerr // it is kept in d
 	}
+	root, _, err := counted.Parse()
 	if fault.IsDamage(err) {
-		d.Broken = err
+		d.Broken = fmt.Errorf("%s: %w", d.Path, err)
+		return nil
 	} else if err != nil {
-		return nil, err
+		return err
 	}
 	d.read(root)
 	// Each of these is joined to the descriptor's own path when it is looked up.
 	for _, imported := range d.Imports {
-		err = budget.repeat(name, imported.Value)
+		err = budget.repeat(d.Path, imported.Value)
 	}
 	for _, image := range d.images {
-		err = budget.repeat(name, image.file.Value, image.algorithm, image.value)
+		err = budget.repeat(d.Path, image.file.Value, image.algorithm, image.value)
 	}
-	if err = cmp.Or(d.Scripts.spend(budget, name), err); errors.Is(err, limit.ErrExceeded) {
-		return nil, fmt.Errorf("%.200s: %w", name, err)
-	}
-	return d, nil
+	return cmp.Or(d.Scripts.spend(budget, d.Path), err)
 }
 
 // FindFrom looks for a path beside the descriptor that gives it, and then at the root.
