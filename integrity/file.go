@@ -54,7 +54,8 @@ type Cache interface {
 }
 
 // Open checks the whole file, unless that has been done, and returns a reader if
-// the policy serves it. With Policy.TrustIndex, a large file is checked as it is read. Callers that come during a check share it. The cache may be nil.
+// the policy serves it. With Policy.TrustIndex, a large file is checked as it is
+// read. Callers that come during a check share it. The cache may be nil.
 func (f *File) Open(cache Cache) (*io.SectionReader, error) {
 	v := f.check(cache)
 	if f.served(v) {

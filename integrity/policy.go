@@ -49,7 +49,7 @@ type Policy struct {
 	Strict bool
 	// Evidence has the package's file read whole when it is opened, for Report.Evidence.
 	Evidence bool
-	// Index names an index that is believed in nothing. It lets one file be checked
+	// Index names an index that need not be trusted. It lets one file be checked
 	// on all cores, and changes no verdict.
 	Index string
 	// TrustIndex names an index that is trusted as Trust is: whoever can write it can

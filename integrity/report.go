@@ -5,6 +5,7 @@ import (
 	"crypto/x509"
 	"encoding/hex"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -36,6 +37,11 @@ type Report struct {
 	LeftOut    []LeftOut         `json:"left_out,omitempty"`
 	// Evidence is set if the policy asks for it.
 	Evidence *Evidence `json:"evidence,omitempty"`
+}
+
+// Inconclusive reports whether a server failed to give an external file, in a package that has not failed in any case.
+func (r Report) Inconclusive() bool {
+	return r.Status != Failed && slices.ContainsFunc(r.Files, func(f FileReport) bool { return f.Unanswered })
 }
 
 // A Basis is what a verdict rests on, besides its signers' anchors.

@@ -12,12 +12,17 @@ import (
 
 // Seal judges package signatures over src, and returns a reader that yields the
 // bytes they were judged over, or an error. It calls progress as it reads.
+// It is for a text that the format has read already, so no index stands in.
 func (b *Builder) Seal(src claim.Source, progress func(n int), signatures ...*claim.Signature) (io.ReaderAt, error) {
-	kind := indexed.Wrapped
-	if len(signatures) > 0 && signatures[0].Covers != claim.Wrapper {
-		kind = "" // a text, which the format has read already
-	}
-	found, err := b.seal(kind, src, progress, signatures)
+	return readerOf(b.seal("", src, progress, signatures))
+}
+
+// SealWrapped is Seal for the archive in a wrapper.
+func (b *Builder) SealWrapped(src claim.Source, progress func(n int), signatures ...*claim.Signature) (io.ReaderAt, error) {
+	return readerOf(b.seal(indexed.Wrapped, src, progress, signatures))
+}
+
+func readerOf(found *scan, err error) (io.ReaderAt, error) {
 	if err != nil {
 		return nil, err
 	}

@@ -6,6 +6,7 @@ import (
 	"archive/zip"
 	"errors"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -136,4 +137,19 @@ func TestIndexesThatAreRefused(t *testing.T) {
 	// A package can bring an index that looks like the user's own.
 	carrier := mounted(t, v.seal("index", kit.Read(t, saved)).Save(t), v.trust)
 	csarfs(t, "verify", "--trust-index", carrier.path("index"), pkg).fails(2, "network or FUSE file system")
+}
+
+func TestAnInterruptedIndexLeavesNothing(t *testing.T) {
+	t.Parallel()
+	s, out := kit.Serve(t, kit.Files{}), t.TempDir()
+	csarfs(t, "index", s.URL+"/p", "-o", "-").fails(2, "cannot write to standard output")
+	for _, signal := range []os.Signal{syscall.SIGTERM, syscall.SIGQUIT} {
+		s.Fail(kit.Stall)
+		command := exec.Command(binary, "index", "--fetch-timeout=1h", s.URL+"/p", "-o", out+"/index")
+		kit.Check(t, command.Start())
+		eventually(t, "the first request", func() bool { return len(s.Requests()) > 0 })
+		kit.Check(t, command.Process.Signal(signal))
+		kit.Fails(t, command.Wait(), "exit status 3")
+		kit.Equal(t, "what is left", kit.Run(t, out, "ls", "-A"), "")
+	}
 }

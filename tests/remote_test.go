@@ -309,6 +309,8 @@ func TestNoSecretIsShown(t *testing.T) {
 		{"verify", "--header", kit.Password, plain}, {"verify", "--header", "@" + kit.Write(t, "h", kit.Password), plain}, {"verify", "-header=A: " + kit.Password, plain},
 		{"info", plain, "--header", "Authorization:", kit.Password}, {"mount", "-o", "header=A: " + kit.Password + ",wrong", plain, "dir"},
 		{"verify", "--fetch", address("/p"), plain}, {"index", address("/p"), "-o", plain},
+		{"verify", "--header", "Authorization: Bearer", kit.Password, plain}, {"mount", "-o", "header=Cookie: a," + kit.Password, plain, "dir"},
+		{"verify", "--json", "htp:/u:" + kit.Password + "@" + s.Host + "/p", "ftp://u:" + kit.Password + "@" + s.Host + "/p"},
 	} {
 		o := csarfs(t, arguments...)
 		kit.Equal(t, fmt.Sprint(arguments, " says something"), o.stdout+o.stderr != "", true)

@@ -32,5 +32,9 @@ func TestAFailedFetchIsNoVerdict(t *testing.T) {
 	defer server.Close()
 	v, files := newVendor(t), kit.VNF().Digested()
 	pkg := files.With(kit.Manifest, files[kit.Manifest]+kit.Block(server.URL+"/image", "image")).Signed(t, v.signer).Save(t)
-	csarfs(t, "verify", v.trust, "--json", "--fetch", server.Listener.Addr().String(), pkg).exits(3, `"ok":false`, `"unanswered":true`, "403")
+	fetch, out := "--fetch="+server.Listener.Addr().String(), t.TempDir()
+	csarfs(t, "verify", v.trust, "--json", fetch, pkg).exits(3, `"ok":false`, `"unanswered":true`, "403")
+	csarfs(t, "index", v.trust, fetch, pkg, "-o", out+"/index").fails(3, "server failed")
+	csarfs(t, append(v.signs(), "sign", v.trust, fetch, pkg, "-o", out+"/signed")...).fails(3, "server failed")
+	kit.Equal(t, "what was written", kit.Run(t, out, "ls", "-A"), "")
 }

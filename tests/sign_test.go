@@ -126,7 +126,7 @@ func TestSigningFailsWithoutATrace(t *testing.T) {
 	csarfs(t, "pack", "source", "-o", "p2.csar", "--tsa", silent).fails(2, "needs a key")
 }
 
-func TestSigningOutlivesItsStandardOutput(t *testing.T) {
+func TestWritingAFileOutlivesStandardOutput(t *testing.T) {
 	t.Parallel()
 	v := newVendor(t)
 	reader, closed, err := os.Pipe()
@@ -137,9 +137,12 @@ func TestSigningOutlivesItsStandardOutput(t *testing.T) {
 	kit.Check(t, err)
 	defer full.Close()
 	for _, stdout := range []*os.File{closed, full} {
-		for _, words := range [][]string{{"pack", kit.VNF().Folder(t)}, {"sign", v.seal().Save(t)}} {
+		for _, words := range [][]string{{"pack", kit.VNF().Folder(t)}, {"sign", v.seal().Save(t)}, {"index", v.seal().Save(t)}} {
 			var said strings.Builder
-			command := exec.Command(binary, append(append(words, v.signs()...), "-o", "out")...)
+			if words[0] != "index" {
+				words = append(words, v.signs()...)
+			}
+			command := exec.Command(binary, append(words, "-o", "out")...)
 			command.Dir, command.Stdout, command.Stderr = t.TempDir(), stdout, &said
 			kit.Check(t, command.Run())
 			kit.Equal(t, "warnings", strings.Count(said.String(), "cannot print to standard output"), 1)

@@ -87,6 +87,8 @@ func (m *mounter) setOptions(flags *pflag.FlagSet, list string) error {
 		case slices.Contains(genericOptions, name), strings.HasPrefix(strings.ToLower(name), "x-"):
 		case name == "remount":
 			return errors.New("a mount's options cannot be changed; unmount it, and mount it again")
+		case flag == nil && flags.Changed("header"): // it may be the rest of that
+			return errors.New("an option after header is unknown; if the header has a comma, put it in double quotes")
 		case flag == nil, name == "options", name == "help":
 			return fmt.Errorf("unknown option %q", written)
 		case !hasValue && flag.NoOptDefVal == "":

@@ -8,7 +8,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"os/signal"
 	"sync"
 
 	"github.com/dustin/go-humanize"
@@ -24,7 +23,7 @@ import (
 )
 
 func (o *opener) addIndexFlags(flags *pflag.FlagSet) {
-	once(flags, &o.Policy.Index, "index", "check large files on all cores with the index in `FILE`, which is believed in nothing")
+	once(flags, &o.Policy.Index, "index", "check large files on all cores with the index in `FILE`, which need not be trusted")
 	once(flags, &o.Policy.TrustIndex, "trust-index", "open large files at once, and check each part as it is read against the index in `FILE`")
 }
 
@@ -49,7 +48,7 @@ func (v *viewer) adviseOnIndex() func() {
 
 type indexer struct {
 	opener
-	out string
+	outputFlags
 }
 
 func newIndexCommand() *cobra.Command {
@@ -65,11 +64,11 @@ large files at once. Whoever can write a trusted index can forge bytes, so keep
 it as you keep your trusted certificates.`,
 		Example: `  csarfs index --trust root.pem vendor.csar -o vendor.index
   csarfs mount --trust root.pem --trust-index vendor.index vendor.csar /mnt/vendor`,
-		Args: arguments("PACKAGE"),
+		Args: x.arguments("PACKAGE", "NAME.index"),
 		RunE: func(_ *cobra.Command, args []string) error { return x.run(args[0]) },
 	}
 	x.addFlags(command.Flags())
-	command.Flags().StringVarP(&x.out, "output", "o", "", "write the index to `FILE`")
+	x.addOutputFlags(command.Flags(), "write the index to `FILE`")
 	command.Flags().BoolVarP(&x.quiet, "quiet", "q", false, "print no report")
 	return command
 }
@@ -82,34 +81,29 @@ func (x *indexer) run(name string) error {
 	if err != nil {
 		return err
 	}
-	interrupted, stop := signal.NotifyContext(context.Background(), stopSignals...)
-	defer stop()
 	var size int64
-	err = output.WriteMode(interrupted, x.out, mode, func(file *output.File) error {
-		done, w := make(chan error, 1), io.NewOffsetWriter(file, 0)
-		go func() { done <- x.write(name, w) }()
-		select {
-		case err := <-done:
-			size, _ = w.Seek(0, io.SeekCurrent) // cannot fail
-			return err
-		case <-interrupted.Done():
-			return nil
-		}
+	err = x.untilStopped(func(ctx context.Context) error {
+		return output.WriteMode(ctx, x.out, mode, func(file *output.File) error {
+			// Opening a package takes no context, so an interrupted one is left to end with the process.
+			done, w := make(chan error, 1), io.NewOffsetWriter(file, 0)
+			go func() { done <- x.write(name, w) }()
+			select {
+			case err := <-done:
+				size, _ = w.Seek(0, io.SeekCurrent) // cannot fail
+				return err
+			case <-ctx.Done():
+				return ctx.Err()
+			}
+		})
 	})
-	switch {
-	case interrupted.Err() != nil:
-		return fault.Unreadable.Errorf("run it again", "%s: interrupted, so no index was written", input.Shown(name))
-	case err != nil || x.quiet:
-		return err
+	if err == nil && !x.quiet {
+		x.tell(fmt.Sprintf("wrote %s, %s\n", text.Escape(x.out), humanize.IBytes(uint64(size))))
 	}
-	return write(fmt.Sprintf("wrote %s, %s\n", text.Escape(x.out), humanize.IBytes(uint64(size))))
+	return err
 }
 
 // checkOutput returns the index's mode. It holds pieces of the package, so no more people may read it.
 func (x *indexer) checkOutput(name string) (fs.FileMode, error) {
-	if x.out == "" {
-		return 0, fault.Usage.Errorf("add -o NAME.index", "index needs a file to write")
-	}
 	if err := output.Check(x.out); err != nil {
 		return 0, err
 	}
@@ -137,8 +131,11 @@ func (x *indexer) write(name string, w io.Writer) error {
 	}
 	if x.quiet {
 		x.warnOfTrust(pkg)
-	} else if err := write(render.Summary(report, info, styleOf(os.Stdout))); err != nil {
-		return err
+	} else {
+		x.tell(render.Summary(report, info, styleOf(os.Stdout)))
+	}
+	if report.Inconclusive() {
+		return fault.Unreadable.Errorf("run it again once the server answers", "%s: an external file's server failed, so no index was written", name)
 	}
 	if !report.OK {
 		return fault.Failed.Errorf("only a package that csarfs verify accepts, with the same flags, gets one", "%s: no index was written", name)

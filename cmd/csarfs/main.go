@@ -51,8 +51,9 @@ func report(err error) int {
 	if status, ok := errors.AsType[exitStatus](err); ok || err == nil {
 		return int(status)
 	}
-	fmt.Fprint(os.Stderr, render.Error(hideMisplacedSecrets(err), styleOf(os.Stderr)))
-	kind, _ := fault.Explain(err)
+	kind, hint := fault.Explain(err)
+	hide := secretHider()
+	fmt.Fprint(os.Stderr, render.Error(kind.Errorf(hide(hint), "%s", hide(err.Error())), styleOf(os.Stderr)))
 	return int(kind)
 }
 
@@ -64,7 +65,7 @@ func execute(root *cobra.Command) error {
 	root.PersistentPreRun = func(*cobra.Command, []string) { started = true }
 	command, err := root.ExecuteC()
 	if err != nil && !started && fault.Hint(err) == "" {
-		return fault.Usage.Errorf("see "+command.CommandPath()+" --help", "%s", strings.Join(strings.Fields(withoutSecrets(err)), " "))
+		return fault.Usage.Errorf("see "+command.CommandPath()+" --help", "%s", strings.Join(strings.Fields(usageMessage(err)), " "))
 	}
 	return err
 }

@@ -8,7 +8,6 @@ import (
 	"os"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -49,6 +48,8 @@ func (n *networkFlags) addNetworkFlags(flags *pflag.FlagSet) {
 
 var headerLine = regexp.MustCompile("^([-\\w!#$%&'*+.^`|~]+):[ \t]*([^\\x00-\\x20\\x7f][^\\x00-\\x08\\x0a-\\x1f\\x7f]*)$")
 
+var schemeAlone = regexp.MustCompile(`(?i)^(proxy-)?authorization:\s*(basic|bearer|token)$`)
+
 // readHeaders never says what a header holds.
 func (n *networkFlags) readHeaders() error {
 	const hint = "write each as 'NAME: VALUE', in quotes, or give --header @FILE with one on each line"
@@ -70,6 +71,9 @@ func (n *networkFlags) readHeaders() error {
 			}
 			if name := http.CanonicalHeaderKey(found[1]); slices.Contains([]string{"Range", "If-Range", "Accept-Encoding"}, name) {
 				return fault.Usage.Errorf("leave it out", "%s: csarfs must choose %s itself", where, name)
+			}
+			if schemeAlone.MatchString(found[0]) { // the token is then the next word, and would be quoted as a missing file
+				return fault.Usage.Errorf(hint, "%s lacks its token", where)
 			}
 			n.fetch.Header.Add(found[1], found[2])
 		}
@@ -115,41 +119,4 @@ func (n *networkFlags) networkFor(name string, progress claim.Progress) fetch.Op
 		options.Header = nil
 	}
 	return options
-}
-
-var schemeInFront = regexp.MustCompile(`^[a-zA-Z][a-zA-Z0-9+.-]*://`)
-
-func hasScheme(word string) bool { return schemeInFront.MatchString(word) }
-
-// shownWord returns a word of the command line without the secrets of a URL.
-func shownWord(word string) string {
-	if hasScheme(word) || input.Server(word) != "" {
-		return fetch.Shown(word)
-	}
-	return word
-}
-
-// mayHoldSecret reports whether a word of the command line is not to be repeated.
-func mayHoldSecret(word string) bool {
-	return strings.Contains(word, "://") || strings.Contains(word, "header") || strings.Contains(word, "lookup") || input.Server(word) != ""
-}
-
-// withoutSecrets returns the message of an error in the command line, which may quote any word of that.
-func withoutSecrets(err error) string {
-	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok && mayHoldSecret(invalid.GetValue()) {
-		return fmt.Sprintf("invalid argument for --%s: %v", invalid.GetFlag().Name, invalid.Unwrap())
-	}
-	message, afterHeader := err.Error(), false
-	for _, word := range os.Args[1:] {
-		switch {
-		case shownWord(word) != word:
-			message = strings.ReplaceAll(message, strconv.Quote(word), strconv.Quote(shownWord(word)))
-		case afterHeader: // it may be a part of one that had no quotes
-			message = strings.ReplaceAll(message, strconv.Quote(word), `"..."`)
-		case strings.HasPrefix(word, "-header"):
-			return "write --header with two dashes"
-		}
-		afterHeader = afterHeader || strings.HasPrefix(word, "--header")
-	}
-	return message
 }

@@ -2,12 +2,10 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
-	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -17,24 +15,14 @@ import (
 	"github.com/csarfs/csarfs/internal/text"
 )
 
-const signingCertUsage = "`FILE` with the key's certificate and any intermediates, unless the key's file has them"
-
-// outputFlags are those of the commands that write something signed.
+// outputFlags are those of the commands that write a file.
 type outputFlags struct {
-	out, tsa   string
-	tsaTimeout time.Duration
-	unheard    bool // standard output has failed
+	out     string
+	unheard bool // standard output has failed
 }
 
-func (o *outputFlags) addOutputFlags(flags *pflag.FlagSet, outUsage string) {
-	flags.StringVarP(&o.out, "output", "o", "", outUsage)
-	nonEmpty(flags, &o.tsa, "tsa", "have the RFC 3161 server at this `URL` timestamp each signature")
-	flags.Func("tsa-timeout", "give up on a timestamp after this `DURATION` (default 15s)", func(value string) (err error) {
-		if o.tsaTimeout, err = time.ParseDuration(value); err != nil || o.tsaTimeout <= 0 {
-			return errors.New("write it as 30s or 2m")
-		}
-		return nil
-	})
+func (o *outputFlags) addOutputFlags(flags *pflag.FlagSet, usage string) {
+	flags.StringVarP(&o.out, "output", "o", "", usage)
 }
 
 // arguments is for a command that takes one input, and -o. It says what to add.

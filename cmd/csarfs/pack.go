@@ -43,6 +43,7 @@ sets the members' times.`,
 	}
 	flags := command.Flags()
 	p.addOutputFlags(flags, "write the package to `FILE`")
+	addTimestampFlags(flags, &p.TSA, &p.TSATimeout)
 	p.addKeyFlags(flags, "sign the manifest with the private key in `FILE`: PEM, DER or PKCS#12", signingCertUsage)
 	flags.StringArrayVar(&p.Exclude, "exclude", nil, "leave out what matches `GLOB`; with no slash, at any depth (repeatable)")
 	nonEmpty(flags, &p.Entry, "entry", "take this `FILE` of the package for its entry file, among several YAML files")
@@ -50,7 +51,7 @@ sets the members' times.`,
 	flags.BoolVar(&p.Wrap, "wrap", false, "also put the package in a signed zip (option 2)")
 	flags.StringArrayVar(&p.Encrypt, "encrypt", nil, "store files matching `GLOB` as NAME.enc.cms (repeatable)")
 	flags.StringArrayVar(&p.To, "to", nil, "encrypt for the holder of the certificate in `FILE` (repeatable)")
-	flags.BoolVarP(&p.quiet, "quiet", "q", false, "print only warnings and errors")
+	flags.BoolVarP(&p.quiet, "quiet", "q", false, quietUsage)
 	return command
 }
 
@@ -68,7 +69,7 @@ func (p *packer) run(dir string) (err error) {
 	if p.Key, err = p.loadKey(); err != nil {
 		return err
 	}
-	p.Progress, p.Notice, p.Linted, p.TSA, p.TSATimeout = progressBar(p.quiet), warn, showFindings, p.tsa, p.tsaTimeout
+	p.Progress, p.Notice, p.Linted = progressBar(p.quiet), warn, showFindings
 
 	switch err := p.untilStopped(func(ctx context.Context) error { return csar.Pack(ctx, dir, p.out, p.PackOptions) }); {
 	case err != nil || p.quiet:

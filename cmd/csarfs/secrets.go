@@ -1,19 +1,63 @@
 package main
 
 import (
+	"errors"
+	"fmt"
 	"os"
 	"regexp"
+	"strconv"
 	"strings"
 
-	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/spf13/pflag"
+
 	"github.com/csarfs/csarfs/internal/fetch"
+	"github.com/csarfs/csarfs/internal/input"
 )
+
+// This file keeps the passwords and tokens on the command line out of messages.
+
+var schemeInFront = regexp.MustCompile(`^[a-zA-Z][a-zA-Z0-9+.-]*://`)
+
+func hasScheme(word string) bool { return schemeInFront.MatchString(word) }
+
+// shownWord returns a word of the command line without the secrets of a URL.
+func shownWord(word string) string {
+	if hasScheme(word) || input.Server(word) != "" {
+		return fetch.Shown(word)
+	}
+	return word
+}
+
+// mayHoldSecret reports whether a word of the command line is not to be repeated.
+func mayHoldSecret(word string) bool {
+	return strings.Contains(word, "://") || strings.Contains(word, "header") || strings.Contains(word, "lookup") || input.Server(word) != ""
+}
+
+// usageMessage returns the message of an error in the command line, which may quote any word of that.
+func usageMessage(err error) string {
+	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok && mayHoldSecret(invalid.GetValue()) {
+		return fmt.Sprintf("invalid argument for --%s: %v", invalid.GetFlag().Name, invalid.Unwrap())
+	}
+	message, afterHeader := err.Error(), false
+	for _, word := range os.Args[1:] {
+		switch {
+		case shownWord(word) != word:
+			message = strings.ReplaceAll(message, strconv.Quote(word), strconv.Quote(shownWord(word)))
+		case afterHeader: // it may be a part of one that had no quotes
+			message = strings.ReplaceAll(message, strconv.Quote(word), `"..."`)
+		case strings.HasPrefix(word, "-header"):
+			return "write --header with two dashes"
+		}
+		afterHeader = afterHeader || strings.HasPrefix(word, "--header")
+	}
+	return message
+}
 
 // An address may be given where a path belongs, or be mistyped, and an error would then quote it as a path.
 var secretInWord = regexp.MustCompile(`:[^@]*@|\?.*=`)
 
-// hideMisplacedSecrets returns err without the password or query of any such word of the command line.
-func hideMisplacedSecrets(err error) error {
+// secretHider returns what takes the password or query of any such word of the command line out of a message.
+func secretHider() func(message string) string {
 	var pairs []string
 	for _, word := range os.Args[1:] {
 		if _, value, joined := strings.Cut(word, "="); joined && strings.HasPrefix(word, "--") {
@@ -27,7 +71,5 @@ func hideMisplacedSecrets(err error) error {
 			pairs = append(pairs, word, shown)
 		}
 	}
-	hide := strings.NewReplacer(pairs...).Replace
-	kind, hint := fault.Explain(err)
-	return kind.Errorf(hide(hint), "%s", hide(err.Error()))
+	return strings.NewReplacer(pairs...).Replace
 }

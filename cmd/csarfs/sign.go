@@ -5,6 +5,7 @@ import (
 	"context"
 	"os"
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -18,6 +19,8 @@ import (
 type signer struct {
 	opener
 	outputFlags
+	tsa           string
+	tsaTimeout    time.Duration
 	signatureOnly bool
 	unchecked     bool // nothing covers any file, and no summary has said so
 }
@@ -41,11 +44,12 @@ Without --trust or --digest, nothing shows that it is its maker's.`,
 	flags := command.Flags()
 	s.addFlags(flags)
 	s.addOutputFlags(flags, "write the wrapper, or the signature, to `FILE`")
+	addTimestampFlags(flags, &s.tsa, &s.tsaTimeout)
 	flags.Lookup("key").Usage, flags.Lookup("cert").Usage = "sign with the private key in `FILE`: PEM, DER or PKCS#12", signingCertUsage
 	flags.Lookup("require").Usage = "sign only if every file is at this `LEVEL`: trusted, digest or none (default trusted with --trust or --digest, else none)"
 	flags.Lookup("allow").Usage = "sign though files matching `GLOB` are below the requirement (repeatable)"
 	flags.BoolVar(&s.signatureOnly, "signature-only", false, "write just the signature, for --detached")
-	flags.BoolVarP(&s.quiet, "quiet", "q", false, "print only warnings and errors")
+	flags.BoolVarP(&s.quiet, "quiet", "q", false, quietUsage)
 	return command
 }
 

@@ -102,15 +102,10 @@ func (v *verifier) verify(name string, several bool) (ok bool, err error) {
 	default:
 		err = write(render.Summary(report, info, style))
 	}
-	return report.OK, cmp.Or(err, unanswered(report))
-}
-
-// unanswered makes a server's failure an error, unless the package has failed in any case.
-func unanswered(r integrity.Report) error {
-	if r.Status == integrity.Failed || !slices.ContainsFunc(r.Files, func(f integrity.FileReport) bool { return f.Unanswered }) {
-		return nil
+	if err == nil && report.Inconclusive() {
+		err = exitStatus(fault.Unreadable)
 	}
-	return exitStatus(fault.Unreadable)
+	return report.OK, err
 }
 
 // check verifies a package, and shows its progress.
@@ -142,8 +137,10 @@ func forEach(names []string, asJSON bool, judge func(name string) (ok bool, err 
 			return nil, exitStatus(status)
 		}
 		if err != nil && !errors.As(err, new(exitStatus)) && asJSON && len(names) > 1 {
+			hide := secretHider()
 			_, hint := fault.Explain(err)
-			status = max(status, fault.Kind(report(write(text.JSON(unreadable{1, input.Shown(name), false, "unreadable", err.Error(), hint})))))
+			record := unreadable{1, hide(shownWord(name)), false, "unreadable", hide(err.Error()), hide(hint)}
+			status = max(status, fault.Kind(report(write(text.JSON(record)))))
 		}
 		if !ok {
 			status = max(status, fault.Failed)

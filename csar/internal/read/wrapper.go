@@ -184,7 +184,7 @@ func (u unwrapper) seal(src claim.Source, signersIn func(*archive.Member) ([]cla
 		signatures = append(signatures, &claim.Signature{Covers: claim.Wrapper, Path: u.inner, Name: name, Parse: parse})
 	}
 	add, end := u.progress("checking "+u.inner, src.Size())
-	sealed, err := u.builder.Seal(src, add, signatures...)
+	sealed, err := u.builder.SealWrapped(src, add, signatures...)
 	end()
 	if err != nil {
 		return nil, nil, err

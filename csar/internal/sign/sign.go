@@ -145,6 +145,9 @@ func verify(ctx context.Context, pkg *integrity.Package, add func(n int)) (integ
 // judge returns an error unless verify would exit 0.
 func (j Job) judge(report integrity.Report, info integrity.Info) error {
 	j.Checked(report, info)
+	if report.Inconclusive() {
+		return fault.Unreadable.Errorf("run it again once the server answers", "%s was not signed, since an external file's server failed", j.Name)
+	}
 	if !report.OK {
 		return fault.Failed.Errorf("csarfs signs only a package that verify passes under the same flags", "%s did not pass its check, and was not signed", j.Name)
 	}

@@ -1,0 +1,25 @@
+package main
+
+import (
+	"errors"
+	"time"
+
+	"github.com/spf13/pflag"
+)
+
+// This file has the flags that pack and sign share.
+
+const (
+	signingCertUsage = "`FILE` with the key's certificate and any intermediates, unless the key's file has them"
+	quietUsage       = "print only warnings and errors"
+)
+
+func addTimestampFlags(flags *pflag.FlagSet, url *string, timeout *time.Duration) {
+	nonEmpty(flags, url, "tsa", "have the RFC 3161 server at this `URL` timestamp each signature")
+	flags.Func("tsa-timeout", "give up on a timestamp after this `DURATION` (default 15s)", func(value string) (err error) {
+		if *timeout, err = time.ParseDuration(value); err != nil || *timeout <= 0 {
+			return errors.New("write it as 30s or 2m")
+		}
+		return nil
+	})
+}
