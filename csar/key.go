@@ -53,9 +53,9 @@ func LoadKey(keyFile, certFile string, passphrase func() ([]byte, error)) (*Key,
 	return key, nil
 }
 
-// unpacked returns the key for decrypting. A certificate narrows the recipients only
+// forDecrypting returns the key. A certificate narrows the recipients only
 // if the user named it: an envelope may be for an earlier one of the same key.
-func (k *Key) unpacked() *pki.KeyPair {
+func (k *Key) forDecrypting() *pki.KeyPair {
 	if k == nil || k.named {
 		return k.forSigning()
 	}

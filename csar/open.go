@@ -51,7 +51,7 @@ func (o Options) format(in *input.Input) (*integrity.Package, error) { return Fr
 // From is Open for this module's command, which opens a package before it knows the format.
 // It takes an internal type, and is no part of the stable interface.
 func From(in *input.Input, options Options) (*integrity.Package, error) {
-	return read.Open(in, read.Options{Key: options.Key.unpacked(), External: options.External, Conformance: wordConformance})
+	return read.Open(in, read.Options{Key: options.Key.forDecrypting(), External: options.External, Conformance: wordConformance})
 }
 
 func orSilent(progress claim.Progress) claim.Progress {

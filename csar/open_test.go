@@ -292,3 +292,11 @@ func TestLinks(t *testing.T) {
 		kit.Equal(t, "links", strings.TrimPrefix(fmt.Sprint(open(t, files.Save(t), anything).Info().Links), "map"), "["+want+"]")
 	}
 }
+
+func TestAFolderAroundEverythingIsNamed(t *testing.T) {
+	t.Parallel()
+	pkg, err := Open(kit.VNF().Digested().Below(".chosen").Save(t), Options{})
+	kit.Check(t, err)
+	defer pkg.Close()
+	kit.Contains(t, strings.Join(pkg.Preview().Notes, "\n"), "in the folder .chosen/")
+}

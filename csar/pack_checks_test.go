@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/csarfs/csarfs/internal/fault"
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
 
@@ -82,7 +83,7 @@ func TestPackNeverShipsTheSigningKey(t *testing.T) {
 
 	p := tryPack(t, dir, PackOptions{Key: options.Key, Exclude: []string{"linked"}})
 	kit.Check(t, p.err)
-	kit.Contains(t, p.said, "Files/theirs holds a private key", "left out as excluded: Files/linked")
+	kit.Contains(t, p.said, "Files/theirs holds a private key", "left out by --exclude: Files/linked")
 	kit.Contains(t, tryPack(t, dir, PackOptions{}).said, "Files/linked holds a private key")
 
 	locked := kit.Write(t, "key", kit.Run(t, "", "openssl", "pkey", "-in", signer.Key, "-aes256", "-passout", "pass:sesame"))
@@ -160,8 +161,8 @@ func TestPackLeavesOutClutter(t *testing.T) {
 	p := tryPack(t, dir, PackOptions{Exclude: []string{"*.bak", "build/", "./Files/*.log", "none"}})
 	kit.Check(t, p.err)
 	kit.Equal(t, "members", fmt.Sprint(p.files.Names()), fmt.Sprint(kept.Names()))
-	kit.Equal(t, "notices", p.said, "left out as version control's: .git, .gitignore, .hg, CVS, Files/.svn, Files/sub/.git\n"+
-		"left out as macOS Finder's: .DS_Store, Files/._main, __MACOSX\nleft out as excluded: Files/b.bak, Files/x.log, a.bak, build, link.bak\n"+
+	kit.Equal(t, "notices", p.said, "left out as version control data: .git, .gitignore, .hg, CVS, Files/.svn, Files/sub/.git\n"+
+		"left out as macOS Finder data: .DS_Store, Files/._main, __MACOSX\nleft out by --exclude: Files/b.bak, Files/x.log, a.bak, build, link.bak\n"+
 		"--exclude \"none\" matches nothing; a glob with a slash starts from the folder that is packed\n")
 	kit.Fails(t, tryPack(t, dir, PackOptions{Exclude: []string{"["}}).err, "not a valid glob")
 }
@@ -260,4 +261,33 @@ func TestPackSaysWhenNoVerifierWouldAcceptTheCertificate(t *testing.T) {
 		kit.Equal(t, "it warns, for "+c.want, strings.Contains(p.said, "no verifier"), c.want != "")
 		kit.Equal(t, "verify refuses, for "+c.want, open(t, p.out, under(root)).Admitted() != nil, c.want != "")
 	}
+}
+
+func TestPackTakesNoArtifactForTheManifest(t *testing.T) {
+	t.Parallel()
+	for name, content := range map[string]string{
+		"Files/app/META-INF/MANIFEST.MF": "Manifest-Version: 1.0\n\nName: a.class\nSHA-256-Digest: AA==\n", "Files/vm/disk.mf": "SHA256(disk.vmdk)= 00\n",
+	} {
+		for _, files := range []kit.Files{kit.VNF().Without(kit.Manifest), {"main.yaml": kit.VNF()[kit.Entry]}} {
+			p := mustPack(t, files.With(name, content), PackOptions{})
+			kit.Equal(t, name, p.files[name], content)
+			kit.Contains(t, p.files["main.mf"], kit.Block(name, content))
+		}
+	}
+}
+
+func TestPackNamesWhatAGlobForEncryptionMisses(t *testing.T) {
+	t.Parallel()
+	root, _ := kit.NewPKI(t)
+	p := mustPack(t, kit.VNF().With("a.secret", "1", "Files/b.secret", "2"), PackOptions{Encrypt: []string{"*.secret"}, To: []string{root.Cert}})
+	kit.Contains(t, p.said, "not encrypted: Files/b.secret;", "--encrypt '**/*.secret'")
+}
+
+func TestTheHintToExcludeAKeyLeavesItsNamesakes(t *testing.T) {
+	t.Parallel()
+	_, signer := kit.NewPKI(t)
+	files := kit.VNF().With("key.pem", kit.Read(t, signer.Key), "Files/key.pem", "another")
+	_, glob, _ := strings.Cut(fault.Hint(tryPack(t, files.Folder(t), PackOptions{Key: keyOf(t, signer)}).err), "--exclude ")
+	p := mustPack(t, files, PackOptions{Key: keyOf(t, signer), Exclude: []string{glob}})
+	kit.Equal(t, "the namesake", p.files["Files/key.pem"], "another")
 }

@@ -93,7 +93,7 @@ func TestSignedForms(t *testing.T) {
 
 func TestSplit(t *testing.T) {
 	const block = "-----BEGIN CMS-----\r\n\r\nAQID \n-----END CMS-----\n\n"
-	for _, body := range []string{"", "a: b\n", "a: b", "# -----BEGIN CMS-----\na: b\n", "\xff\xfea\x00\n\x00"} {
+	for _, body := range []string{"", "a: b\n", "a: b", "# -----BEGIN CMS-----\na: b\n", "# -----BEGIN CMS----- or -----BEGIN CMS----- x\n", "\xff\xfea\x00\n\x00"} {
 		gotBody, signature := Split([]byte(body + block))
 		der, err := DecodeSignature(signature)
 		kit.Check(t, err)

@@ -78,7 +78,7 @@ func (p *parser) read(l line) {
 	case l.Is("Source"), l.Name == "Name" && l.indent == 0:
 		p.inMetadata, p.sets = false, nil
 		p.entries.start(l)
-	case isDigest(l.Field), l.Is("Signature"), l.Is("Certificate"):
+	case isDigest(l.Field), l.IsOfSignature():
 		if member != nil { // a Source that has a digest is an entry, wherever it stands
 			p.entries.start(*member)
 		}

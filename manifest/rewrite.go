@@ -31,14 +31,18 @@ func (m *Manifest) MarshalOver(old []byte) ([]byte, error) {
 
 func hasHash(name string) bool { return uncomment(name) != name }
 
-// isPlain reports whether a text is just what Marshal writes, with its entries in order.
 func isPlain(data []byte) bool {
 	m, _ := Parse(data)
-	if m == nil {
-		return false
-	}
-	again, _ := m.Marshal()
-	return bytes.Equal(again, data) && slices.IsSortedFunc(m.Entries, func(a, b Entry) int { return strings.Compare(a.Source.Value, b.Source.Value) })
+	return m != nil && m.IsPlain(data)
+}
+
+// IsPlain reports whether the text that m was parsed from is just what Marshal writes, with
+// the entries that are no URI in order. In such a text, every name stands as it is.
+func (m *Manifest) IsPlain(data []byte) bool {
+	local := slices.DeleteFunc(slices.Clone(m.Entries), func(e Entry) bool { return text.IsURI(e.Source.Value) })
+	again, err := m.Marshal()
+	return err == nil && bytes.Equal(again, data) &&
+		slices.IsSortedFunc(local, func(a, b Entry) int { return strings.Compare(a.Source.Value, b.Source.Value) })
 }
 
 // A rewriting has what to put in the place of each line.
@@ -152,13 +156,14 @@ func (r *rewriting) replaceSets(was, now []Set) {
 	r.replace(flatten(was), flatten(now))
 }
 
-func isSignatureField(f Field) bool { return f.Is("Signature") || f.Is("Certificate") }
+// IsOfSignature reports whether the field names a file's signature or certificate.
+func (f Field) IsOfSignature() bool { return f.Is("Signature") || f.Is("Certificate") }
 
 // replaceEntries writes digests and signatures straight after their Source, where they can belong to no other.
 func (r *rewriting) replaceEntries(was *Manifest, now []Entry, newAt int) {
 	afterBlank := map[int]bool{}
 	for i, l := range r.known {
-		if afterBlank[l.Line] = l.afterBlank; !isDigest(l.Field) && (!isSignatureField(l.Field) || l.Line < newAt) {
+		if afterBlank[l.Line] = l.afterBlank; !isDigest(l.Field) && (!l.IsOfSignature() || l.Line < newAt) {
 			continue
 		}
 		r.lines[l.Line] = removed
@@ -187,7 +192,7 @@ func (r *rewriting) replaceEntries(was *Manifest, now []Entry, newAt int) {
 			}
 		}
 		at := before.Source.Line
-		signatures := slices.DeleteFunc(slices.Clone(entry.Fields), func(f Field) bool { return !isSignatureField(f) })
+		signatures := slices.DeleteFunc(slices.Clone(entry.Fields), func(f Field) bool { return !f.IsOfSignature() })
 		switch {
 		case kept:
 			indent := ""

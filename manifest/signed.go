@@ -46,7 +46,11 @@ func indexOutsideComment(data, marker []byte) int {
 		if !bytes.HasPrefix(bytes.TrimLeft(before[lineStart:], " \t\x00"), []byte("#")) {
 			return from + i
 		}
-		from += i + len(marker) - 1
+		rest := bytes.IndexAny(data[from+i:], "\r\n")
+		if rest < 0 {
+			return len(data)
+		}
+		from += i + rest
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/source"
 )
 
@@ -82,8 +83,7 @@ func (r *reading) addGeneric(at place, e element, stored *claim.File) error {
 }
 
 func (r *reading) addIfManifest(at place, e element, stored *claim.File, store blobs) error {
-	const largestManifest = 4 << 20 // registries take no larger one
-	if stored.Source.Size() > largestManifest || slices.Contains(plainTypes, e.Type) {
+	if stored.Source.Size() > limit.ImageJSON.Max || slices.Contains(plainTypes, e.Type) {
 		return r.add(at, stored)
 	}
 	if store.isRepository() && !isOCIType(e.Access.text("mediaType")) && isLayer(stored.Source) {

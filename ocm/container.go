@@ -14,9 +14,17 @@ import (
 )
 
 const (
-	descriptorName = "component-descriptor.yaml"
-	indexName      = "artifact-index.json"
+	descriptorName    = "component-descriptor.yaml"
+	indexName         = "artifact-index.json"
+	descriptorsPrefix = "component-descriptors/" // of a component's repository
 )
+
+// isOCM reports whether a folder or archive with these files is an OCM archive.
+func isOCM(has func(name string) bool) bool { return has(descriptorName) || has(indexName) }
+
+func membersOf(a *archive.Archive) func(name string) bool {
+	return func(name string) bool { return a.Member(name) != nil }
+}
 
 // ErrNotOCM is wrapped by the error of Open for a folder or tar that is something else, perhaps an ETSI package.
 var ErrNotOCM = fault.Unreadable.Errorf("an OCM archive has one of those at its top",
@@ -37,7 +45,9 @@ type id struct{ name, tag string }
 
 func idOf(name, version string) id { return id{name, strings.ReplaceAll(version, "+", ".build-")} }
 
-func (i id) String() string { return i.name + ":" + strings.ReplaceAll(i.tag, ".build-", "+") }
+func versionOf(tag string) string { return strings.ReplaceAll(tag, ".build-", "+") }
+
+func (i id) String() string { return i.name + ":" + versionOf(i.tag) }
 
 var versionTag = regexp.MustCompile(`^v?[0-9]+(\.[0-9]+)*($|-|\.build-)`)
 
@@ -74,7 +84,7 @@ func (c *container) readIndex(member claim.Source) error {
 	}
 	for _, artifact := range index.Artifacts {
 		// An entry with no tag is a state that signing has replaced.
-		name, isComponent := strings.CutPrefix(artifact.Repository, "component-descriptors/")
+		name, isComponent := strings.CutPrefix(artifact.Repository, descriptorsPrefix)
 		if !isComponent || artifact.Tag == "" {
 			continue
 		}
@@ -95,7 +105,7 @@ func (c *container) readIndex(member claim.Source) error {
 func readJSON(source claim.Source, into any) error {
 	data, err := claim.ReadAll(source, limit.Descriptor)
 	if err == nil && json.Unmarshal(data, into) != nil {
-		return fault.Damagef("it is not the JSON that belongs there")
+		return fault.Damagef("it is not valid JSON, or a field has the wrong type")
 	}
 	return err
 }

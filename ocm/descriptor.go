@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"reflect"
 	"strings"
 	"time"
 
@@ -64,6 +65,10 @@ type element struct {
 	ComponentName  string
 	Access         access
 	Digest         *digest
+}
+
+func (e element) hasDigest() bool {
+	return e.Digest != nil && *e.Digest != digest{} && *e.Digest != noDigest
 }
 
 type label struct {
@@ -206,10 +211,22 @@ func decodeYAML(stored []byte, parser *yamlnode.Parser, into any) error {
 	return describeJSON(json.Unmarshal(converted, into))
 }
 
+// describeJSON words a wrong type as the YAML's writer knows it.
 func describeJSON(err error) error {
-	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return fault.Unreadable.Errorf("a value such as 1.0 or yes must be quoted to be a string",
-			"%s cannot be a %s", cmp.Or(wrong.Field, "a descriptor"), wrong.Value)
+	wrong, ok := errors.AsType[*json.UnmarshalTypeError](err)
+	if !ok {
+		return err
 	}
-	return err
+	var keys []string
+	for name := range strings.SplitSeq(wrong.Field, ".") {
+		if name != "" && name != "head" && name != "elements" { // those are embedded
+			keys = append(keys, strings.ToLower(name[:1])+name[1:])
+		}
+	}
+	field := cmp.Or(strings.Join(keys, "."), "a descriptor")
+	kind := cmp.Or(map[string]string{"object": "mapping", "array": "list"}[wrong.Value], wrong.Value)
+	if wrong.Type.Kind() == reflect.String && kind == wrong.Value {
+		return fault.Unreadable.Errorf("a value such as 1.0 or yes must be quoted to be a string", "%s cannot be a %s", field, kind)
+	}
+	return fault.Unreadable.Errorf("ask the package's maker to correct it", "%s cannot be a %s", field, kind)
 }

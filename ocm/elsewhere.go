@@ -30,7 +30,7 @@ type way struct {
 	direct bool
 }
 
-// A wish is a resource that is fetched once the package is admitted.
+// A wish is a resource that is fetched only if the rest of the package passes.
 type wish struct {
 	at   place
 	e    element
@@ -136,7 +136,7 @@ func (r *reading) grantWishes() error {
 	isWished := func(f *claim.File) bool { return wished[f] }
 	if admitted, err := r.Builder.WouldAdmit(r.contents, isWished); !admitted {
 		for f := range wished {
-			f.Remedy = "it is fetched once the package is admitted"
+			f.Remedy = fetch.HintNotYet
 		}
 		return err
 	}

@@ -2,6 +2,8 @@ package ocm
 
 import (
 	"cmp"
+	"encoding/json"
+	"errors"
 	"net/url"
 	"strings"
 
@@ -14,8 +16,9 @@ import (
 // A chartIndex is the index.yaml of a Helm repository.
 type chartIndex struct {
 	Entries map[string][]struct {
-		Version, Digest string
-		URLs            []string
+		Version json.RawMessage // another chart's may be a number
+		Digest  string
+		URLs    []string
 	}
 }
 
@@ -34,7 +37,7 @@ func (r *reading) findChart(repository *url.URL, e element) (*url.URL, error) {
 		case len(chart.URLs) == 0:
 		case strings.TrimPrefix(chart.Digest, "sha256:") == e.Digest.Value:
 			byDigest = cmp.Or(byDigest, chart.URLs[0])
-		case strings.TrimPrefix(chart.Version, "v") == version:
+		case strings.TrimPrefix(strings.Trim(string(chart.Version), `"`), "v") == version:
 			byVersion = cmp.Or(byVersion, chart.URLs[0])
 		}
 	}
@@ -51,11 +54,11 @@ func (r *reading) chartIndex(address *url.URL) (*chartIndex, error) {
 		return known, nil
 	}
 	data, err := r.Client.Document(fetch.Target{URL: address}, limit.Descriptor)
-	if err != nil {
+	if err != nil && !errors.Is(err, limit.ErrExceeded) {
 		return nil, err
 	}
 	index := new(chartIndex)
-	if err = r.budget.spend(len(data)); err == nil {
+	if err = cmp.Or(err, r.budget.spend(len(data))); err == nil {
 		err = decodeYAML(data, r.yaml, index)
 	}
 	if err != nil {

@@ -2,7 +2,6 @@ package ocm
 
 import (
 	"cmp"
-	"encoding/hex"
 	"encoding/json"
 	"fmt"
 	"regexp"
@@ -81,7 +80,7 @@ func (r *reading) addLayout(at place, e element, top *claim.File, store blobs) e
 	if manifest == nil {
 		return r.add(at, top)
 	}
-	layout := layout{r, at, store, map[string]bool{}}
+	layout := layout{r, at, store, map[string]*claim.File{}, map[*claim.File]bool{top: true}}
 	entry := ociDescriptor{MediaType: cmp.Or(manifest.MediaType, ociManifestType), Digest: ociDigest(*e.Digest), Size: top.Source.Size()}
 	if manifest.MediaType == "" && manifest.Manifests != nil {
 		entry.MediaType = ociIndexType
@@ -98,7 +97,7 @@ func (r *reading) addLayout(at place, e element, top *claim.File, store blobs) e
 
 // loadManifest returns nil unless the file has its digest and is an OCI manifest.
 func (r *reading) loadManifest(f *claim.File) (*ociManifest, error) {
-	hash, want, malformed := f.Digests[0].Decode()
+	_, _, malformed := f.Digests[0].Decode()
 	if f.Source == nil || malformed != nil {
 		return nil, nil //nolint:nilerr // the file's check reports it
 	}
@@ -110,7 +109,7 @@ func (r *reading) loadManifest(f *claim.File) (*ociManifest, error) {
 	if err := cmp.Or(err, r.budget.spend(int(f.Source.Size()))); err != nil {
 		return nil, err
 	}
-	if sum(hash, data) != hex.EncodeToString(want) {
+	if !claim.Matches(data, f.Digests[0]) {
 		return nil, nil
 	}
 	return parseManifest(data), nil
@@ -128,13 +127,14 @@ func parseManifest(data []byte) *ociManifest {
 // A layout is one OCI artifact as it is added.
 type layout struct {
 	*reading
-	at    place
-	store blobs
-	seen  map[string]bool
+	at      place
+	store   blobs
+	seen    map[string]*claim.File // by digest
+	entered map[*claim.File]bool   // a manifest may be met as a layer first
 }
 
 func (l layout) addBlob(digest string, f *claim.File) error {
-	l.seen[digest] = true
+	l.seen[digest] = f
 	algorithm, value, _ := strings.Cut(digest, ":")
 	f.Executable = false
 	return l.add(l.at.below("blobs", escape(algorithm), escape(value)), f)
@@ -155,28 +155,18 @@ func (l layout) addChildren(manifest *ociManifest, parent *claim.File, depth int
 		return err
 	}
 	for i, child := range slices.Concat(manifest.Manifests, manifest.Layers, []ociDescriptor{manifest.Config}) {
-		if child.Digest == "" || l.seen[child.Digest] {
+		if child.Digest == "" {
 			continue
 		}
-		if err := l.seek(child, i < len(manifest.Manifests)); err != nil {
-			return fmt.Errorf("%s: %w", l.at.path, err)
-		}
-		algorithm, value, _ := strings.Cut(child.Digest, ":")
-		f := &claim.File{Source: l.store.find(child.Digest), MediaType: child.MediaType, Digests: []claim.Digest{{Algorithm: algorithm, Value: value, In: parent}}}
-		switch {
-		case f.Source == nil && len(child.URLs) > 0 && i >= len(manifest.Manifests): // with a manifest, all that it lists would go
-			f.URI, f.Problem = child.URLs[0], "it is a foreign layer, which is not in "+l.store.String()
-		case f.Source == nil && l.store.isRepository():
-			f.Problem = "it is listed, but is not in " + l.store.String()
-		case f.Source != nil && f.Source.Size() != child.Size:
-			f.Problem = fmt.Sprintf("it has %d bytes, and its manifest says %d", f.Source.Size(), child.Size)
-		}
-		if err := l.addBlob(child.Digest, f); err != nil {
+		isManifest := i < len(manifest.Manifests)
+		f, err := l.addChild(child, isManifest, parent)
+		if err != nil {
 			return err
 		}
-		if i >= len(manifest.Manifests) {
+		if !isManifest || l.entered[f] {
 			continue
 		}
+		l.entered[f] = true
 		nested, err := l.loadManifest(f)
 		if err == nil && nested != nil {
 			err = l.addChildren(nested, f, depth+1)
@@ -186,4 +176,25 @@ func (l layout) addChildren(manifest *ociManifest, parent *claim.File, depth int
 		}
 	}
 	return nil
+}
+
+// addChild returns the file for a blob, and adds it if it is new.
+func (l layout) addChild(child ociDescriptor, isManifest bool, parent *claim.File) (*claim.File, error) {
+	if f := l.seen[child.Digest]; f != nil {
+		return f, nil
+	}
+	if err := l.seek(child, isManifest); err != nil {
+		return nil, fmt.Errorf("%s: %w", l.at.path, err)
+	}
+	algorithm, value, _ := strings.Cut(child.Digest, ":")
+	f := &claim.File{Source: l.store.find(child.Digest), MediaType: child.MediaType, Digests: []claim.Digest{{Algorithm: algorithm, Value: value, In: parent}}}
+	switch {
+	case f.Source == nil && len(child.URLs) > 0 && !isManifest: // with a manifest, all that it lists would go
+		f.URI, f.Problem = child.URLs[0], "it is a foreign layer, which is not in "+l.store.String()
+	case f.Source == nil && l.store.isRepository():
+		f.Problem = "it is listed, but is not in " + l.store.String()
+	case f.Source != nil && f.Source.Size() != child.Size:
+		f.Problem = fmt.Sprintf("it has %d bytes, and its manifest says %d", f.Source.Size(), child.Size)
+	}
+	return f, l.addBlob(child.Digest, f)
 }

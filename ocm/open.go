@@ -37,7 +37,7 @@ type Options struct {
 	Progress     func(label string, total int64) (add func(n int), end func())
 }
 
-// Recognise reports whether name is a local folder, tar or tgz, or is on a server, and so to be tried with Open.
+// Recognise reports whether name is a local folder or tarball, or is on a server, and so to be tried with Open.
 func Recognise(name string) bool {
 	if input.Server(name) != "" {
 		return true
@@ -81,9 +81,9 @@ func Claims(in *input.Input) error {
 		if err != nil {
 			return err
 		}
-		has = func(name string) bool { return a.Member(name) != nil }
+		has = membersOf(a)
 	}
-	if !has(descriptorName) && !has(indexName) {
+	if !isOCM(has) {
 		return ErrNotOCM
 	}
 	return nil

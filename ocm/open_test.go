@@ -65,7 +65,7 @@ func TestEveryContainer(t *testing.T) {
 	c.AddResource("split", "onetwo")["access"] = kit.Object{"type": "localBlob/v1", "localReference": c.AddBlob("one") + "," + c.AddBlob("two")}
 	c.Sign(t, signer)
 	for _, files := range []kit.Files{c.Archive(), kit.CTF(c)} {
-		for _, name := range []string{files.Folder(t), kit.Write(t, "a.csar", files.Tar()), kit.Write(t, "a", kit.Gzip(files.Below(".").Tar()))} {
+		for _, name := range []string{files.Folder(t), kit.Write(t, "a.csar", files.Tar()), kit.Write(t, "z", kit.Zstd(files.Tar())), kit.Write(t, "a", kit.Gzip(files.Below(".").Tar()))} {
 			kit.Equal(t, "recognised", Recognise(name), true)
 			kit.Equal(t, "report", outline(verify(t, name, trust)), "true, resources/empty trusted, "+strings.Repeat("resources/image/blobs trusted, ", 3)+
 				"resources/image/index.json trusted, resources/image/oci-layout trusted, resources/large trusted, resources/split trusted")
@@ -174,19 +174,22 @@ func TestWhatCannotBeOpened(t *testing.T) {
 	ctf, descriptor := kit.CTF(one), func(text string) kit.Files { return kit.Files{descriptorName: text} }
 	const minimal = "meta: {schemaVersion: v2}\ncomponent: {name: a, version: '1'}\n"
 	for want, files := range map[string]kit.Files{
-		"cycle":                          kit.CTF(circle...),
-		limit.ReferenceDepth.Name:        kit.CTF(chain(65, 1)...),
-		limit.Members.Name:               kit.CTF(chain(60, 2)...),
-		"2 components to choose from":    kit.CTF(one, kit.NewComponent("b", nil)),
-		"two elements have the identity": twins.Archive(),
-		"describes a:1.0.0 instead":      ctf.Replace(indexName, "descriptors/a", "descriptors/b"),
-		"both":                           ctf.With(descriptorName, minimal),
-		"not a package":                  {"a": ""},
-		"given twice":                    descriptor(minimal + "meta: {}\n"),
-		"more than one YAML document":    descriptor(minimal + "---\n" + minimal),
-		"exactly one schema":             descriptor(minimal + "apiVersion: ocm.software/v3alpha1\n"),
-		"cannot be a number":             descriptor(strings.ReplaceAll(minimal, "'", "")),
-		limit.Aliases.Name:               descriptor(minimal + "x: &x [*x]\n"),
+		"cycle":                                   kit.CTF(circle...),
+		limit.ReferenceDepth.Name:                 kit.CTF(chain(65, 1)...),
+		limit.Members.Name:                        kit.CTF(chain(60, 2)...),
+		"2 components to choose from":             kit.CTF(one, kit.NewComponent("b", nil)),
+		"two elements have the identity":          twins.Archive(),
+		"describes a:1.0.0 instead":               ctf.Replace(indexName, "descriptors/a", "descriptors/b"),
+		"both":                                    ctf.With(descriptorName, minimal),
+		"not a package":                           {"a": ""},
+		"given twice":                             descriptor(minimal + "meta: {}\n"),
+		"more than one YAML document":             descriptor(minimal + "---\n" + minimal),
+		"more than one YAML":                      descriptor(minimal + "---\n---\nb: 2\n"),
+		"component.resources cannot be a mapping": descriptor(strings.Replace(minimal, "name: a", "name: a, resources: {a: b}", 1)),
+		`"true" is given twice`:                   descriptor(minimal + "x: {yes: 1, 'true': 2}\n"),
+		"exactly one schema":                      descriptor(minimal + "apiVersion: ocm.software/v3alpha1\n"),
+		"cannot be a number":                      descriptor(strings.ReplaceAll(minimal, "'", "")),
+		limit.Aliases.Name:                        descriptor(minimal + "x: &x [*x]\n"),
 	} {
 		_, err := Open(files.Folder(t), anything)
 		kit.Fails(t, err, want)

@@ -94,7 +94,7 @@ type voucherKey struct {
 func (r *reading) addReference(at place, reference element) error {
 	child, d := r.components[reference.target()], cmp.Or(reference.Digest, &digest{})
 	var claimed []claim.Digest
-	if *d != (digest{}) && *d != noDigest {
+	if reference.hasDigest() {
 		claimed = []claim.Digest{{Algorithm: d.HashAlgorithm, Value: d.Value, In: at.voucher}}
 	}
 	if child == nil {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -22,7 +23,7 @@ type registryStore struct {
 }
 
 func (s registryStore) repositoryOf(name string) source.Repository {
-	return s.Below("component-descriptors/" + name)
+	return s.Below(descriptorsPrefix + name)
 }
 
 func (s registryStore) component(key id) (*component, error) {
@@ -59,10 +60,10 @@ func (s registryStore) hintVersions(name, hint string) string {
 	const most = 10
 	tags, _ := s.repositoryOf(name).Tags() // it is only a hint
 	tags = slices.DeleteFunc(tags, func(tag string) bool { return len(tag) > 128 || !versionTag.MatchString(tag) })
-	if slices.Sort(tags); len(tags) == 0 {
+	if slices.SortFunc(tags, inOrderOfVersion); len(tags) == 0 {
 		return hint
 	}
-	versions := strings.ReplaceAll(strings.Join(tags[max(len(tags)-most, 0):], ", "), ".build-", "+")
+	versions := versionOf(strings.Join(tags[max(len(tags)-most, 0):], ", "))
 	if len(tags) > most {
 		versions += ", and others"
 	}
@@ -147,4 +148,12 @@ func (b blobs) seekEither(digest string, manifestFirst bool) error {
 		}
 	}
 	return nil
+}
+
+var number = regexp.MustCompile(`[0-9]+`)
+
+// inOrderOfVersion puts 1.9 before 1.10.
+func inOrderOfVersion(a, b string) int {
+	pad := func(digits string) string { return fmt.Sprintf("%020s", digits) }
+	return strings.Compare(number.ReplaceAllStringFunc(a, pad), number.ReplaceAllStringFunc(b, pad))
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io/fs"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 
@@ -197,7 +198,7 @@ func TestOtherHostsAreAskedOnlyWhenNamedAndOnceAdmitted(t *testing.T) {
 	image, manifest := kit.Image("img/a", "a layer")
 	charts, _ := kit.Image("charts/packed", "a packed chart")
 	other := kit.Serve(t, image.And(charts).With("hello", "hello", "charts/c.tgz", "a chart", "charts/index.yaml",
-		"entries:\n  demo:\n  - {version: 0.2.0, urls: [wrong.tgz]}\n  - {version: 0.1.0, urls: [c.tgz]}\n  far:\n  - {version: 1.0.0, urls: ['"+unnamed.URL+"/far.tgz']}\n"))
+		"entries:\n  other:\n  - {version: 1.0, urls: [x]}\n  demo:\n  - {version: 0.2.0, urls: [wrong.tgz]}\n  - {version: 0.1.0, urls: [c.tgz]}\n  far:\n  - {version: 1.0.0, urls: ['"+unnamed.URL+"/far.tgz']}\n"))
 	generic := func(content string) kit.Object { return kit.Digest("genericBlobDigest/v1", content) }
 	c := kit.NewComponent(app, nil)
 	c.AddExternal("image", kit.Digest("ociArtifactDigest/v1", manifest), byReference(other.URL+"/img/a:moved"))
@@ -214,7 +215,7 @@ func TestOtherHostsAreAskedOnlyWhenNamedAndOnceAdmitted(t *testing.T) {
 		kit.Contains(t, got, "ok: true", "resources/image external", "add --fetch "+other.Host)
 		kit.Equal(t, "it shows the query", strings.Contains(got, "secret"), false)
 		options.Fetch, options.Policy.Trust = []string{other.Host}, []string{kit.NewRoot(t, "Other").Cert}
-		kit.Contains(t, states(t, name, options), "ok: false", "once the package is admitted")
+		kit.Contains(t, states(t, name, options), "ok: false", "only if the rest of the package passes")
 		kit.Equal(t, "requests so far", len(other.Requests()), 0)
 
 		options.Policy = p.options.Policy
@@ -245,4 +246,10 @@ func TestAPinDoesNotCoverWhatComesFromElsewhere(t *testing.T) {
 	archive, s := c.Archive().Tar(), kit.Serve(t, lib.Published("x"))
 	options := Options{Policy: integrity.Policy{Digest: kit.SHA256(archive)}, Lookup: []string{s.URL + "/x"}}
 	kit.Contains(t, states(t, kit.Write(t, "app.tar", archive), options), "ok: false", "references/lib/resources/data intact")
+}
+
+func TestAHintListsTheLatestVersions(t *testing.T) {
+	tags := []string{"1.10.0", "1.9.0", "v2", "1.9.0.build-3"}
+	slices.SortFunc(tags, inOrderOfVersion)
+	kit.Equal(t, "order", versionOf(strings.Join(tags, " ")), "1.9.0 1.9.0+3 1.10.0 v2")
 }

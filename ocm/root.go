@@ -2,7 +2,6 @@ package ocm
 
 import (
 	"cmp"
-	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
@@ -128,38 +127,5 @@ func (r *reading) load(voucher *claim.File, f form) error {
 func (r *reading) noteVariant(f form, d digest, what string) {
 	if f.variant != "" {
 		r.contents.Notes = append(r.contents.Notes, fmt.Sprintf("%s is over %s of %s", what, f.variant, d.NormalisationAlgorithm))
-	}
-}
-
-// describe takes the metadata from the signed form, and so never from a volatile label.
-func (r *reading) describe(signed form, from *claim.File) {
-	c := r.root
-	add := func(name, value string, means claim.Meaning) {
-		r.contents.Fields = append(r.contents.Fields, claim.Field{Name: name, Value: value, Means: means, From: from})
-	}
-	add("name", c.Name, claim.Name)
-	add("version", c.Version, claim.Version)
-	add("provider", c.provider.Name, claim.Provider)
-	head, ok := signed.tree()["component"].(object)
-	if !ok {
-		head = signed.tree()["metadata"].(object)
-	}
-	if created, ok := head["creationTime"].(string); ok {
-		add("creation_time", created, 0)
-	}
-	labels, _ := head["labels"].([]any)
-	for _, l := range labels {
-		l := l.(object)
-		value, isText := l["value"].(string)
-		if !isText {
-			var asSigned []any // RFC 8785 writes 0 and -0 alike
-			_ = json.Unmarshal(canonical([]any{l["value"]}), &asSigned)
-			value = strings.TrimSpace(string(text.JSON(asSigned[0])))
-		}
-		add(fmt.Sprint("label.", l["name"]), value, 0)
-	}
-	r.contents.Documents = []claim.Document{
-		{Name: "descriptor.yaml", Render: func() []byte { return c.stored }, Unsigned: true},
-		{Name: "normalised.json", Render: signed.bytes},
 	}
 }

@@ -3,6 +3,7 @@ package ocm
 import (
 	"encoding/json"
 	"io"
+	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
@@ -216,4 +217,22 @@ func TestOnlyALayerMayBeForeign(t *testing.T) {
 		c.Sign(t, signer)
 		kit.Equal(t, list, verify(t, c.Archive().Folder(t), trust).OK, ok)
 	}
+}
+
+func TestAManifestThatIsFirstMetAsALayer(t *testing.T) {
+	signer, trust := signerAndTrust(t)
+	c := kit.NewComponent("app", nil)
+	to := func(content string) kit.Object {
+		c.AddBlob(content)
+		return kit.Object{"digest": "sha256:" + kit.SHA256(content), "size": len(content)}
+	}
+	withLayer := func(content string) string {
+		return kit.JSON(kit.Object{"schemaVersion": 2, "layers": []kit.Object{to(content)}})
+	}
+	second := withLayer("deep")
+	c.AddResource("image", kit.JSON(kit.Object{"schemaVersion": 2, "manifests": []kit.Object{to(withLayer(second)), to(second)}}))["type"] = "ociImage"
+	c.Sign(t, signer)
+	got, err := fs.ReadFile(open(t, c.Archive().Folder(t), trust), "resources/image/blobs/sha256/"+kit.SHA256("deep"))
+	kit.Check(t, err)
+	kit.Equal(t, "the second manifest's layer", string(got), "deep")
 }

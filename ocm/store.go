@@ -56,7 +56,7 @@ func (r *reading) openArchive(name string) (store, error) {
 		return nil, err
 	}
 	r.Closers.Add(src)
-	if folder, ok := src.(source.Folder); ok && !folder.Has(descriptorName) && !folder.Has(indexName) {
+	if folder, ok := src.(source.Folder); ok && !isOCM(folder.Has) {
 		return nil, errNoComponents
 	}
 	file, _ := src.(source.File)
@@ -64,7 +64,7 @@ func (r *reading) openArchive(name string) (store, error) {
 	if err != nil {
 		return nil, err
 	}
-	if a.Member(descriptorName) == nil && a.Member(indexName) == nil {
+	if !isOCM(membersOf(a)) {
 		return nil, errNoComponents
 	}
 	return newContainer(a, r.reader, nil)
@@ -98,7 +98,7 @@ func (r *reading) referredTo(reference element) (*component, error) {
 
 // hasDigest goes by a copy, since a component keeps its forms, and nestedDigests may yet change them.
 func (r *reading) hasDigest(c *component, reference element) bool {
-	if reference.Digest == nil || *reference.Digest == (digest{}) || *reference.Digest == noDigest {
+	if !reference.hasDigest() {
 		return true
 	}
 	copied := *c

@@ -90,6 +90,7 @@ func TestSigningFailsWithoutATrace(t *testing.T) {
 	locked := kit.Run(t, "", "openssl", "pkcs12", "-export", "-inkey", v.signer.Key, "-in", v.signer.Cert, "-passout", "pass:right")
 	files := kit.VNF().Below("source").With("p.csar", v.seal().Zip(), "us.p12", locked, "pass", "wrong\n", "key", kit.Read(t, v.signer.Key), "out/older", "as it was")
 	t.Chdir(files.Folder(t))
+	kit.Check(t, os.Symlink("/proc/self/fd/9", "stdout"))
 	asked := make(chan bool, 9)
 	silent := strings.Replace(silentServer(t, func() { asked <- true }), "//", "//me:hunter2@", 1) + "/?token=sesame"
 	for _, words := range [][]string{{"pack", "source"}, {"pack", "source", "--wrap"}, {"sign", "-q", "p.csar"}, {"sign", "-q", "p.csar", "--signature-only"}} {
@@ -100,6 +101,7 @@ func TestSigningFailsWithoutATrace(t *testing.T) {
 		try("-o", "key", "--key", "key", "--cert", v.signer.Cert).fails(2, "would overwrite key")
 		try(signing("-o", "out/no/such")...).fails(3, "out/no/such: no such file")
 		try(signing("-o", "out")...).fails(2, "not a plain file")
+		try(signing("-o", "stdout")...).fails(2, "not a plain file")
 		try(signing("--tsa", "tsa.invalid")...).fails(2, "not an http or https URL")
 
 		try(signing("-o", "-")...).fails(2, "cannot write to standard output")

@@ -20,7 +20,7 @@ func TestSlipsGetWhatWasMeant(t *testing.T) {
 	csarfs(t, "verify", "incoming/").fails(3, "csarfs verify incoming/*.csar")
 	csarfs(t, "lint", "incoming").fails(3, "a folder of packages")
 	csarfs(t, "verify", "notes").fails(3, "not a CSAR package")
-	csarfs(t, "verify", "-").fails(3, "standard input", "save it first")
+	csarfs(t, "verify", "-").fails(3, "standard input", "save it to a file first")
 	csarfs(t, "verify", "--component=a:1", "absent").fails(3, "no such file")
 
 	wrong := csarfs(t, "verify", "--trust", kit.NewRoot(t, "Other").Cert, "p.csar").exits(1, "check that --trust names")

@@ -14,6 +14,7 @@ import (
 	"github.com/csarfs/csarfs/internal/process"
 	"github.com/csarfs/csarfs/internal/render"
 	"github.com/csarfs/csarfs/internal/script"
+	"github.com/csarfs/csarfs/internal/text"
 )
 
 // openedFiles holds the first paths that a command opened. They have passed their
@@ -107,10 +108,10 @@ func (r *runner) explainLeftovers() {
 	if len(left) == 0 {
 		return
 	}
-	names := strings.TrimSuffix(strings.TrimPrefix(fmt.Sprint(left[:min(len(left), mostNames)]), "["), "]")
-	if len(left) > mostNames {
-		names += fmt.Sprintf(" and %d more", len(left)-mostNames)
+	var names []string
+	for _, p := range left {
+		names = append(names, fmt.Sprint(p))
 	}
 	advise(fault.Usage.Errorf("have the script wait for what it starts, or use csarfs mount, which stays until you unmount it",
-		"the command has ended, and the mount is being taken from under %s", names))
+		"the command has ended, and the mount is being taken from under %s", text.Some(names, mostNames)))
 }

@@ -12,17 +12,14 @@ import (
 
 	"github.com/csarfs/csarfs/internal/fetch"
 	"github.com/csarfs/csarfs/internal/input"
+	"github.com/csarfs/csarfs/internal/text"
 )
 
 // This file keeps the passwords and tokens on the command line out of messages.
 
-var schemeInFront = regexp.MustCompile(`^[a-zA-Z][a-zA-Z0-9+.-]*://`)
-
-func hasScheme(word string) bool { return schemeInFront.MatchString(word) }
-
 // shownWord returns a word of the command line without the secrets of a URL.
 func shownWord(word string) string {
-	if hasScheme(word) || input.Server(word) != "" {
+	if text.IsURI(word) || input.Server(word) != "" {
 		return fetch.Shown(word)
 	}
 	return word

@@ -47,9 +47,9 @@ func checkName(name string) error {
 	case err == nil, input.Server(name) != "":
 		return nil
 	case name == "-":
-		return fault.Unreadable.Errorf("csarfs must seek in what it reads: save it first, with cat >package.csar", "a package cannot come from standard input")
+		return fault.Unreadable.Errorf("save it to a file first, with cat >package.csar", "a package cannot come from standard input")
 	}
-	if hasScheme(name) {
+	if text.IsURI(name) {
 		return fault.Unreadable.Errorf("give an http:// or https:// URL, such as a presigned one, or HOST[/PREFIX]//COMPONENT:VERSION",
 			"%s: csarfs reads no package from such an address", fetch.Shown(name))
 	}

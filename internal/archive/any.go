@@ -26,7 +26,8 @@ func sound(hint, format string, args ...any) error {
 
 // Read lists a zip, or a tar that is plain or compressed with gzip or zstd.
 func Read(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
-	switch format := formatAt(r); format {
+	format := formatAt(r)
+	switch format {
 	case "zstd":
 		if err := source.Keep(r); err != nil {
 			return nil, err
@@ -44,5 +45,9 @@ func Read(r io.ReaderAt, size int64, cache *Cache) (*Archive, error) {
 	if hasMagic(r, 0, "-----BEGIN ") {
 		return nil, sound("if it is the root to trust, put --trust before it", "it is a certificate, key or signature, and not a package")
 	}
-	return ReadZip(r, size, cache)
+	a, err := ReadZip(r, size, cache) // a zip may follow anything
+	if fault.IsDamage(err) && format != "" && format != "zip" {
+		return nil, sound("give csarfs the package that holds it", "it is in %s format, and is not a package", format)
+	}
+	return a, err
 }

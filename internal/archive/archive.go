@@ -1,6 +1,6 @@
 // Package archive reads the members of zip files, tar files and folders as
 // ranges of bytes. It refuses an archive that two programs could read
-// differently. It verifies nothing but zip CRCs.
+// differently. It also writes zips, and verifies nothing but CRCs.
 package archive
 
 import (

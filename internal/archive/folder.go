@@ -16,7 +16,7 @@ func ReadFolder(folder source.Folder) (*Archive, error) {
 	err := folder.Walk(func(name string, info fs.FileInfo) error {
 		switch {
 		case strings.Contains(name, `\`):
-			return ambiguous("the name %q holds a backslash", name)
+			return sound("rename it", "the name %q holds a backslash, which a package cannot have", name)
 		case info.IsDir():
 			return a.add(name, nil)
 		case !info.Mode().IsRegular():

@@ -93,12 +93,28 @@ func (g *Gunzipper) startStream() error {
 
 func (g *Gunzipper) endStream() error {
 	end := g.stream.start + g.dec.consumed
-	if g.useCRC && !hasMagic(g.r, end, string(le.AppendUint32(nil, g.crc))) {
-		return fault.Damagef("its gzip CRC does not match")
+	if err := g.checkTrailer(end); err != nil {
+		return err
 	}
 	g.stream.size = g.dec.offset
 	g.ended(g.stream.size, g.dec.consumed)
 	return g.addPart(end)
+}
+
+func (g *Gunzipper) checkTrailer(at int64) error {
+	if !g.useCRC {
+		return nil
+	}
+	trailer := make([]byte, gzipTrailerLen)
+	switch n, err := g.r.ReadAt(trailer, at); {
+	case n < len(trailer) && err == io.EOF:
+		return fault.Damagef("its gzip data is cut off")
+	case n < len(trailer):
+		return err
+	case le.Uint32(trailer) != g.crc:
+		return fault.Damagef("its gzip CRC does not match")
+	}
+	return nil
 }
 
 func (g *Gunzipper) addPart(end int64) error {
@@ -138,9 +154,10 @@ func gunzip(r io.ReaderAt, size int64, cache *Cache) (*Gunzipper, error) {
 // skipGzipHeader returns where the compressed data after a header at offset starts.
 func skipGzipHeader(r io.ReaderAt, offset, size int64) (int64, error) {
 	section := io.NewSectionReader(r, offset, size-offset)
-	in := bufio.NewReader(section)
+	noting := &Noting{Reader: section}
+	in := bufio.NewReader(noting)
 	if _, err := gzip.NewReader(in); err != nil {
-		return 0, fault.Damagef("its gzip header is damaged")
+		return 0, cmp.Or(noting.Err, fault.Damagef("its gzip header is damaged"))
 	}
 	read, _ := section.Seek(0, io.SeekCurrent) // cannot fail
 	return offset + read - int64(in.Buffered()), nil

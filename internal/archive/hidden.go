@@ -19,25 +19,7 @@ const descriptorMagic = "PK\x07\x08"
 
 var errHidesMember = fault.Damagef("a hidden zip member follows its data")
 
-// find returns where magic first stands in r between two offsets, or -1.
-func find(r io.ReaderAt, from, to int64, magic string) (int64, error) {
-	if to-from < int64(len(magic)) {
-		return -1, nil
-	}
-	buffer := make([]byte, min(to-from, 256<<10))
-	for ; to-from >= int64(len(magic)); from += int64(len(buffer) - len(magic) + 1) {
-		buffer = buffer[:min(int64(len(buffer)), to-from)]
-		if n, err := r.ReadAt(buffer, from); n < len(buffer) {
-			return -1, err
-		}
-		if i := bytes.Index(buffer, []byte(magic)); i >= 0 {
-			return from + int64(i), nil
-		}
-	}
-	return -1, nil
-}
-
-func holdsHeader(data []byte) bool { return bytes.Contains(data, []byte(localMagic)) }
+func holdsHeader(data []byte) bool { return bytes.Contains(data, []byte(ZipMagic)) }
 
 // misleads reports whether extra fields hold a local header, or two sets of sizes, of which Java takes the last.
 func misleads(extra []byte) bool {
@@ -52,8 +34,7 @@ func misleads(extra []byte) bool {
 
 // passesForAnother reports whether bsdtar would take a zip for a cpio or ar archive, or an ISO 9660 image.
 func passesForAnother(r io.ReaderAt, prefix int64) bool {
-	const isoAt = 32769
-	return hasMagic(r, isoAt, "CD001\x01") || prefix > 0 &&
+	return hasMagic(r, isoAt, isoMagic+"\x01") || prefix > 0 &&
 		slices.ContainsFunc([]string{"07070", "\xc7\x71", "\x71\xc7", "!<arch>", "#mtree", "xar!", "MSCF"}, func(magic string) bool { return hasMagic(r, 0, magic) })
 }
 
@@ -144,7 +125,7 @@ func disguiseIn(extra []byte) string {
 func (d *deflated) checkTail(ended io.Reader) error {
 	dec := ended.(*decoder)
 	read, _ := dec.input.Seek(0, io.SeekCurrent) // cannot fail
-	at, err := find(d.r, d.start+read-int64(dec.in.Buffered()), d.start+d.compressed, localMagic)
+	at, err := find(d.r, d.start+read-int64(dec.in.Buffered()), d.start+d.compressed, ZipMagic)
 	if at >= 0 {
 		return errHidesMember
 	}
@@ -165,7 +146,7 @@ func (m *Member) CheckAlone() error {
 	if err := claim.ExpectEnd(r); err != nil || !m.openEnded && !m.lazy.isOpenEnded() {
 		return err
 	}
-	at, err := find(m, 0, m.Size(), localMagic)
+	at, err := find(m, 0, m.Size(), ZipMagic)
 	if at >= 0 {
 		return errHidesMember
 	}

@@ -39,7 +39,7 @@ func insert(data, more string, beforeLast bool) string {
 	}
 	at := strings.Index(data, centralMagic)
 	if beforeLast {
-		at, data = strings.LastIndex(data, localMagic), grow(data, central+42)
+		at, data = strings.LastIndex(data, ZipMagic), grow(data, central+42)
 	}
 	data = grow(data, end+16)
 	return data[:at] + more + data[at:]
@@ -47,7 +47,7 @@ func insert(data, more string, beforeLast bool) string {
 
 func TestMembersThatTheDirectoryLeavesOut(t *testing.T) {
 	two := rawZip(t, nil, "a", "b")
-	hidden := two[:strings.LastIndex(two, localMagic)]
+	hidden := two[:strings.LastIndex(two, ZipMagic)]
 	field := "\xff\xff" + string(le.AppendUint16(nil, uint16(len(hidden)))) + hidden
 	withField := rawZip(t, func(h *zip.FileHeader) { h.Extra = []byte(field) }, "a")
 	blank := func(data string, at int) string { return patch(data, at, "none") }
@@ -56,7 +56,7 @@ func TestMembersThatTheDirectoryLeavesOut(t *testing.T) {
 		"between":                insert(two, hidden, true),
 		"across two reads":       insert(two, strings.Repeat("x", 256<<10-2)+hidden, true),
 		"after":                  insert(two, hidden, false),
-		"in a local extra field": blank(withField, strings.LastIndex(withField, localMagic)),
+		"in a local extra field": blank(withField, strings.LastIndex(withField, ZipMagic)),
 		"in a member's comment":  rawZip(t, func(h *zip.FileHeader) { h.Comment = hidden }, "a"),
 		"after the end":          two + hidden,
 		"in a folder's data":     strings.ReplaceAll(oneRaw(t, zip.FileHeader{Name: "d_", Method: zip.Deflate}, "\x03\x00"+hidden), "d_", "d/"),
@@ -84,7 +84,7 @@ func TestAMemberAfterTheEndOfAStream(t *testing.T) {
 		kit.Check(t, err)
 		kit.Check(t, w.Close())
 		header := zip.FileHeader{Name: "a", Method: zip.Deflate, CRC32: crc32.ChecksumIEEE([]byte(data)), UncompressedSize64: uint64(size)}
-		for tail, want := range map[string]error{"": nil, "\x00\x00\x00\x00\x00": nil, localMagic: errHidesMember} {
+		for tail, want := range map[string]error{"": nil, "\x00\x00\x00\x00\x00": nil, ZipMagic: errHidesMember} {
 			a, err := readZip(oneRaw(t, header, stream.String()+tail))
 			kit.Check(t, err)
 			_, err = content(a.Member("a"))
@@ -211,7 +211,7 @@ func TestTarEntriesThatProgramsReadDifferently(t *testing.T) {
 		return entry(tar.Header{Typeflag: tar.TypeXGlobalHeader, PAXRecords: map[string]string{key: "0"}})
 	}
 	pax, gnu := entry(tar.Header{Name: "é", Format: tar.FormatPAX}), entry(tar.Header{Name: strings.Repeat("n", 600), Format: tar.FormatGNU})
-	first, last := kit.Files{"first": "data"}.Tar()[:2*tarBlock], kit.Files{"last": ""}.Tar()
+	first, last := kit.Files{"first": "data"}.Tar()[:2*TarBlock], kit.Files{"last": ""}.Tar()
 	// Go writes no such name. Swapping two bytes keeps the checksum.
 	slashed := strings.Replace(entry(tar.Header{Name: "a/b"}), "a/b", "ab/", 1)
 	prefixed := entry(tar.Header{Name: "a", Format: tar.FormatGNU, AccessTime: time.Unix(1, 0)})
@@ -224,22 +224,22 @@ func TestTarEntriesThatProgramsReadDifferently(t *testing.T) {
 	}{
 		"pax": {pax, false}, "GNU": {gnu, false}, "git's comment": {global("comment") + pax, false},
 		"a global path": {global("path"), true}, "a global size": {global("size"), true},
-		"pax and GNU": {pax[:2*tarBlock] + gnu, true}, "pax twice": {pax[:2*tarBlock] + pax, true}, "a file named as a folder": {slashed, true},
-		"pax before a global header": {pax[:2*tarBlock] + global("comment"), true}, "a backslash": {entry(tar.Header{Name: `a\b`}), true},
-		"an empty long name": {patch(gnu, tarBlock, "\x00"), true}, "an empty path": {strings.Replace(entry(tar.Header{Name: "a", PAXRecords: map[string]string{"A.b": "c"}}), "A.b=c", "path=", 1), true},
+		"pax and GNU": {pax[:2*TarBlock] + gnu, true}, "pax twice": {pax[:2*TarBlock] + pax, true}, "a file named as a folder": {slashed, true},
+		"pax before a global header": {pax[:2*TarBlock] + global("comment"), true}, "a backslash": {entry(tar.Header{Name: `a\b`}), true},
+		"an empty long name": {patch(gnu, TarBlock, "\x00"), true}, "an empty path": {strings.Replace(entry(tar.Header{Name: "a", PAXRecords: map[string]string{"A.b": "c"}}), "A.b=c", "path=", 1), true},
 		"a prefix in GNU's format": {prefixed, true},
 		"star's size":              {entry(tar.Header{Name: "a", PAXRecords: map[string]string{"SCHILY.realsize": "4"}}), true}, "holes": {record("20 SUN.holesdata= 0\n"), true}, "an inode": {record("20 SCHILY.ino=12345\n"), false},
-		"no type, and two names":  {pax[:2*tarBlock] + withChecksum(patch(pax[2*tarBlock:], typeAt, "\x00")), true},
+		"no type, and two names":  {pax[:2*TarBlock] + withChecksum(patch(pax[2*TarBlock:], typeAt, "\x00")), true},
 		"a NUL before a size":     {withChecksum(patch(entry(tar.Header{Name: "a"}), sizeAt, "\x00")), true},
-		"the same after pax":      {pax[:2*tarBlock] + withChecksum(patch(pax[2*tarBlock:], sizeAt, "\x00")), true},
+		"the same after pax":      {pax[:2*TarBlock] + withChecksum(patch(pax[2*TarBlock:], sizeAt, "\x00")), true},
 		"a NUL before a checksum": {patch(entry(tar.Header{Name: "a"}), 148, "\x00"), true},
-		"more after a long name":  {patch(gnu, tarBlock+601, "x"), true}, "more after pax records": {patch(pax, 2*tarBlock-20, "9 path=x\n"), true},
-		"a size that the header lacks": {record("20 size=00000000512\n") + strings.Repeat("\x00", tarBlock), true},
+		"more after a long name":  {patch(gnu, TarBlock+601, "x"), true}, "more after pax records": {patch(pax, 2*TarBlock-20, "9 path=x\n"), true},
+		"a size that the header lacks": {record("20 size=00000000512\n") + strings.Repeat("\x00", TarBlock), true},
 		"a huge record":                {entry(tar.Header{Name: "a", PAXRecords: map[string]string{"comment": strings.Repeat("x", 1_000_000)}}), true},
 		"a size":                       {record("20 size=00000000000\n"), false}, "a blank before a key": {record("20  path=0123456789\n"), true},
 		"a signed length": {record("+20 path=0123456789\n"), true}, "a signed size": {record("20 size=+0000000000\n"), true},
 		"star's prefix":                {withChecksum(patch(patch(entry(tar.Header{Name: "a"}), 345, strings.Repeat("p", 131)+"00000000007 00000000007 "), 508, "tar")), true},
-		"a zip's start in the padding": {patch(strings.Replace(first, "first", "frist", 1), 600, localMagic), true},
+		"a zip's start in the padding": {patch(strings.Replace(first, "first", "frist", 1), 600, ZipMagic), true},
 		"a zip's end in a header":      {entry(tar.Header{Name: "a", Uname: endMagic}), true},
 	} {
 		a, err := readTar(first + c.entries + last)

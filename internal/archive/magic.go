@@ -7,6 +7,17 @@ import (
 	"slices"
 )
 
+const (
+	// ZipMagic starts each member of a zip.
+	ZipMagic = "PK\x03\x04"
+	// TarBlock is the size of a tar's header, and the unit of its data.
+	TarBlock = 512
+	// HeadSize is as much of a file's start as FormatOf may need.
+	HeadSize = isoAt + 5
+
+	isoAt, isoMagic = 0x8001, "CD001"
+)
+
 // A Magic is how files of one format are named, and how they start.
 type Magic struct {
 	Format string
@@ -18,7 +29,7 @@ type Magic struct {
 // Magics has the formats that csarfs opens, and those that it can only name.
 var Magics = []Magic{
 	{"tar", "tar ova", 257, "ustar"},
-	{"zip", "zip csar jar war ear whl", 0, localMagic},
+	{"zip", "zip csar jar war ear whl", 0, ZipMagic},
 	{"zip", "", 0, endMagic},
 	{"gzip", "gz tgz gzip", 0, gzipMagic},
 	{"zstd", "zst tzst zstd", 0, "\x28\xb5\x2f\xfd"},
@@ -37,7 +48,7 @@ var Magics = []Magic{
 	{"squashfs", "squashfs", 0, "hsqs"},
 	{"qcow2", "qcow2", 0, "QFI\xfb"},
 	{"vmdk", "vmdk", 0, "KDMV"},
-	{"iso", "iso", 0x8001, "CD001"},
+	{"iso", "iso", isoAt, isoMagic},
 }
 
 // FormatOf returns the format that a file's first bytes show, or "".
@@ -46,8 +57,8 @@ func FormatOf(head []byte) string {
 		return Magics[i].Format
 	}
 	// The oldest tars have no magic, only a checksum that ends in a NUL or a blank.
-	if len(head) >= tarBlock && head[typeAt-1]&^' ' == 0 {
-		if _, err := tar.NewReader(bytes.NewReader(head[:tarBlock])).Next(); err == nil {
+	if len(head) >= TarBlock && head[typeAt-1]&^' ' == 0 {
+		if _, err := tar.NewReader(bytes.NewReader(head[:TarBlock])).Next(); err == nil {
 			return "tar"
 		}
 	}
@@ -56,7 +67,31 @@ func FormatOf(head []byte) string {
 
 // formatAt is FormatOf by the first block alone.
 func formatAt(r io.ReaderAt) string {
-	head := make([]byte, tarBlock)
+	head := make([]byte, TarBlock)
 	n, _ := r.ReadAt(head, 0) // whoever reads on meets the same error
 	return FormatOf(head[:n])
+}
+
+func hasMagic(r io.ReaderAt, offset int64, magic string) bool {
+	found := make([]byte, len(magic))
+	n, _ := r.ReadAt(found, offset)
+	return string(found[:n]) == magic
+}
+
+// find returns where magic first stands in r between two offsets, or -1.
+func find(r io.ReaderAt, from, to int64, magic string) (int64, error) {
+	if to-from < int64(len(magic)) {
+		return -1, nil
+	}
+	buffer := make([]byte, min(to-from, 256<<10))
+	for ; to-from >= int64(len(magic)); from += int64(len(buffer) - len(magic) + 1) {
+		buffer = buffer[:min(int64(len(buffer)), to-from)]
+		if n, err := r.ReadAt(buffer, from); n < len(buffer) {
+			return -1, err
+		}
+		if i := bytes.Index(buffer, []byte(magic)); i >= 0 {
+			return from + int64(i), nil
+		}
+	}
+	return -1, nil
 }

@@ -1,6 +1,7 @@
 package archive
 
 import (
+	"cmp"
 	"io"
 	"os"
 	"slices"
@@ -98,4 +99,18 @@ func (c *concat) ReadAt(p []byte, offset int64) (int, error) {
 		left := c.ends[i] - offset
 		return c.parts[i].ReadAt(p[:min(int64(len(p)), left)], c.parts[i].Size()-left)
 	})
+}
+
+// A Noting reader keeps its first failure, which a decoder above it may report as bad data.
+type Noting struct {
+	io.Reader
+	Err error
+}
+
+func (r *Noting) Read(p []byte) (int, error) {
+	n, err := r.Reader.Read(p)
+	if err != io.EOF {
+		r.Err = cmp.Or(r.Err, err)
+	}
+	return n, err
 }

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/csarfs/csarfs/internal/claim"
@@ -12,13 +13,12 @@ import (
 	"github.com/csarfs/csarfs/internal/limit"
 )
 
-// IsTar reports whether r starts as a tar file, plain or gzip-compressed, does.
-func IsTar(r io.ReaderAt) bool { return hasMagic(r, 0, gzipMagic) || hasMagic(r, 257, "ustar") }
+// IsTar reports whether r starts as a tar file does, plain or compressed.
+func IsTar(r io.ReaderAt) bool { return slices.Contains([]string{"tar", "gzip", "zstd"}, formatAt(r)) }
 
-func hasMagic(r io.ReaderAt, offset int64, magic string) bool {
-	found := make([]byte, len(magic))
-	n, _ := r.ReadAt(found, offset)
-	return string(found[:n]) == magic
+// IsBadTar reports whether an error of archive/tar is about the bytes, and not about reading them.
+func IsBadTar(err error) bool {
+	return errors.Is(err, tar.ErrHeader) || errors.Is(err, tar.ErrFieldTooLong) || errors.Is(err, io.ErrUnexpectedEOF)
 }
 
 // ReadTar lists a tar file. A gzip-compressed one is inflated once, for its checkpoints.
@@ -48,7 +48,7 @@ func listCompressedTar(file io.ReaderAt, size int64, content io.ReaderAt, conten
 
 func listTar(r io.ReaderAt, size int64) (*Archive, error) {
 	a := newArchive(Tar, 0)
-	if hasMagic(r, 0, localMagic) && !IsTar(r) || hasMagic(r, 0, gzipMagic) {
+	if hasMagic(r, 0, ZipMagic) && !hasMagic(r, 257, "ustar") || hasMagic(r, 0, gzipMagic) {
 		return nil, sound("take off the outer compression, with gunzip or unzstd", "it is compressed twice")
 	}
 	in := io.NewSectionReader(r, 0, size)
@@ -63,7 +63,7 @@ func listTar(r io.ReaderAt, size int64) (*Archive, error) {
 			more, errMore := HasMore(in)
 			a.Hidden = a.Hidden || zip || more
 			return a, cmp.Or(err, errMore)
-		case errors.Is(err, tar.ErrHeader), errors.Is(err, tar.ErrFieldTooLong), errors.Is(err, io.ErrUnexpectedEOF):
+		case IsBadTar(err):
 			return nil, fault.Damagef("not a tar archive, or one that is damaged or cut off")
 		case err != nil:
 			return nil, err

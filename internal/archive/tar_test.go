@@ -1,6 +1,8 @@
 package archive
 
 import (
+	"errors"
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -8,6 +10,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/source"
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
@@ -81,4 +84,29 @@ func FuzzTar(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestWhatIsNoPackageIsNamed(t *testing.T) {
+	image := "QFI\xfb" + kit.Noise(1000)
+	_, err := Read(strings.NewReader(image), int64(len(image)), new(Cache))
+	kit.Fails(t, err, "qcow2 format")
+}
+
+func TestAFailedReadIsNoGzipDamage(t *testing.T) {
+	data := kit.Gzip("text")
+	for _, readable := range []int{3, len(data) - 8} {
+		_, err := io.ReadAll(Gunzip(failingFrom{data[:readable]}, int64(len(data)), new(Cache)))
+		kit.Equal(t, fmt.Sprint(err, " is the disk's"), errors.Is(err, syscall.EIO) && !fault.IsDamage(err), true)
+	}
+}
+
+// failingFrom fails where its data ends.
+type failingFrom struct{ data string }
+
+func (f failingFrom) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := strings.NewReader(f.data).ReadAt(p, offset)
+	if err != nil {
+		err = syscall.EIO
+	}
+	return n, err
 }

@@ -13,10 +13,9 @@ import (
 // This file finds the places in a tar that GNU tar or bsdtar would read otherwise than Go does.
 
 const (
-	tarBlock = 512
-	sizeAt   = 124
-	sizeLen  = 12
-	typeAt   = 156
+	sizeAt  = 124
+	sizeLen = 12
+	typeAt  = 156
 )
 
 // Under these prefixes, a record may give a file another size, type or holes.
@@ -41,7 +40,7 @@ func isDoubtful(h *tar.Header, r io.ReaderAt, from, to int64) bool {
 			return true
 		}
 	}
-	own := to - tarBlock
+	own := to - TarBlock
 	// With no type of its own, an entry's type goes by how its name ends, and it has two.
 	if own != from && (!isOneExtension(h, r, from, own) || !hasPlainNumbers(r, own) || hasMagic(r, own+typeAt, "\x00")) {
 		return true
@@ -75,13 +74,13 @@ func isOneExtension(h *tar.Header, r io.ReaderAt, from, to int64) bool {
 		}
 	}
 	size := plainSize(r, from)
-	return size > 0 && to-from == tarBlock+wholeBlocks(size) && !hasMagic(r, from+tarBlock, "\x00")
+	return size > 0 && to-from == TarBlock+wholeBlocks(size) && !hasMagic(r, from+TarBlock, "\x00")
 }
 
 // plainSize returns the size in the header at an offset, or 0 if that is not written plainly.
 func plainSize(r io.ReaderAt, header int64) int64 {
 	field := make([]byte, sizeLen)
-	_, _ = r.ReadAt(field, header+sizeAt) // if this fails, so does the next line
+	_, _ = r.ReadAt(field, header+sizeAt) // a failed read leaves zeros, which give 0
 	size, err := strconv.ParseUint(strings.Trim(string(field), " \x00"), 8, 63)
 	if err != nil {
 		return 0
@@ -111,7 +110,7 @@ func isExtension(r io.ReaderAt, header int64) bool {
 func isPlainExtension(r io.ReaderAt, header int64) bool {
 	const longestForBSD = 999_999
 	size := plainSize(r, header)
-	if size > longestForBSD || !isPadded(r, header+tarBlock+size) {
+	if size > longestForBSD || !isPadded(r, header+TarBlock+size) {
 		return false
 	}
 	return hasMagic(r, header+typeAt, "L") || hasMagic(r, header+typeAt, "K") || arePlainRecords(r, header)
@@ -119,7 +118,7 @@ func isPlainExtension(r io.ReaderAt, header int64) bool {
 
 // isPadded reports whether only zeros stand between an offset and the next block.
 func isPadded(r io.ReaderAt, end int64) bool {
-	return end%tarBlock == 0 || hasMagic(r, end, strings.Repeat("\x00", int(wholeBlocks(end)-end)))
+	return end%TarBlock == 0 || hasMagic(r, end, strings.Repeat("\x00", int(wholeBlocks(end)-end)))
 }
 
 // GNU tar skips blanks before a key and stops at a sign, and Go does neither.
@@ -128,7 +127,7 @@ var plainRecord = regexp.MustCompile(`^([0-9]+) (?:size=[0-9]*\n|(size=)|[^\s\x0
 // arePlainRecords reports whether the pax header at an offset has only records that all programs split alike.
 func arePlainRecords(r io.ReaderAt, header int64) bool {
 	records := make([]byte, plainSize(r, header))
-	if n, _ := r.ReadAt(records, header+tarBlock); n < len(records) {
+	if n, _ := r.ReadAt(records, header+TarBlock); n < len(records) {
 		return false
 	}
 	for len(records) > 0 {
@@ -145,7 +144,7 @@ func arePlainRecords(r io.ReaderAt, header int64) bool {
 	return true
 }
 
-func wholeBlocks(size int64) int64 { return size + -size&(tarBlock-1) }
+func wholeBlocks(size int64) int64 { return size + -size&(TarBlock-1) }
 
 // HasMore reports whether anything but zeros follows an archive's end, where tar -i reads on.
 func HasMore(rest io.Reader) (bool, error) {

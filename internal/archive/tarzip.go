@@ -11,7 +11,7 @@ import (
 
 // holdsZip reports whether bytes that belong to no member hold a part of a zip that a reader starts from.
 func holdsZip(r io.ReaderAt, from, to int64) (bool, error) {
-	for _, magic := range []string{localMagic, endMagic} {
+	for _, magic := range []string{ZipMagic, endMagic} {
 		if at, err := find(r, from, to, magic); at >= 0 || err != nil {
 			return at >= 0, err
 		}

@@ -18,7 +18,6 @@ import (
 // disagree or that members overlap. Offsets are those of PKWARE's APPNOTE 4.3.
 
 const (
-	localMagic     = "PK\x03\x04"
 	centralMagic   = "PK\x01\x02"
 	endMagic       = "PK\x05\x06"
 	end64Magic     = "PK\x06\x06"

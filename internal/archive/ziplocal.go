@@ -61,7 +61,7 @@ func (e *entry) readLocal(w *window, upcoming []*entry) error {
 	if err != nil {
 		return err
 	}
-	if string(record[:4]) != localMagic {
+	if string(record[:4]) != ZipMagic {
 		return fault.Damagef("the local header of %q is damaged", e.text)
 	}
 	nameEnd := localLen + int(le.Uint16(record[26:]))
@@ -161,7 +161,7 @@ func (w *window) searchGap(after *entry, to int64, upcoming []*entry) error {
 		return nil
 	}
 	if to-from > closeBy {
-		at, err := find(w.r, from, to, localMagic)
+		at, err := find(w.r, from, to, ZipMagic)
 		if w.hidden = at >= 0; w.hidden || err != nil {
 			return err
 		}

@@ -46,7 +46,7 @@ type ZipWriter struct {
 func NewZipWriter(file io.WriterAt) *ZipWriter {
 	w := &ZipWriter{file: file, written: io.NewOffsetWriter(file, 0)}
 	w.buffer = bufio.NewWriterSize(w.written, 128<<10)
-	w.zip = zip.NewWriter(w.buffer)                               // which takes so large a buffer for its own
+	w.zip = zip.NewWriter(w.buffer)                               // which reuses a buffer this large, so that Close flushes it
 	w.deflate, _ = flate.NewWriter(nil, flate.DefaultCompression) // the level is valid
 	w.zip.RegisterCompressor(zip.Deflate, func(out io.Writer) (io.WriteCloser, error) {
 		w.deflate.Reset(out)

@@ -32,7 +32,7 @@ func TestAStoredMemberHasItsCRCInItsLocalHeader(t *testing.T) {
 		}}, crc))
 		kit.Check(t, w.Close())
 		const second = 30 + len("a/") + 9
-		kit.Equal(t, "the header", string(file[second:][:4]), localMagic)
+		kit.Equal(t, "the header", string(file[second:][:4]), ZipMagic)
 		kit.Equal(t, "its CRC", le.Uint32(file[second+14:]), crc.Sum32())
 	}
 }

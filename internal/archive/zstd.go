@@ -15,28 +15,15 @@ import (
 // Unzstd returns a reader that tells bad data from a failure to read it.
 func Unzstd(in io.Reader) io.ReadCloser {
 	const largestWindow = 128 << 20 // the zstd command takes no larger one unasked
-	z := &unzstd{in: in}
+	z := &unzstd{in: &Noting{Reader: in}}
 	// Only a wrong option can fail.
-	z.decoder, _ = zstd.NewReader(readerFunc(z.feed), zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(largestWindow))
+	z.decoder, _ = zstd.NewReader(z.in, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(largestWindow))
 	return z
 }
 
-type readerFunc func([]byte) (int, error)
-
-func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
-
 type unzstd struct {
-	in      io.Reader
-	failed  error
+	in      *Noting
 	decoder *zstd.Decoder
-}
-
-func (z *unzstd) feed(p []byte) (int, error) {
-	n, err := z.in.Read(p)
-	if err != io.EOF {
-		z.failed = cmp.Or(z.failed, err)
-	}
-	return n, err
 }
 
 func (z *unzstd) Read(p []byte) (int, error) {
@@ -45,7 +32,7 @@ func (z *unzstd) Read(p []byte) (int, error) {
 	case errors.Is(err, zstd.ErrWindowSizeExceeded):
 		err = sound(hintRepack, "its zstd window is over 128 MiB")
 	case err != nil && err != io.EOF:
-		err = cmp.Or(z.failed, fault.Damagef("its zstd data is damaged"))
+		err = cmp.Or(z.in.Err, fault.Damagef("its zstd data is damaged"))
 	}
 	return n, err
 }
@@ -139,7 +126,7 @@ func (z *zstdMember) checkTail(io.Reader) error {
 		}
 		end, last = end+headerLen+size, fields&1 != 0
 	}
-	at, err := find(z.data, end, z.data.Size(), localMagic)
+	at, err := find(z.data, end, z.data.Size(), ZipMagic)
 	if at >= 0 {
 		return errHidesMember
 	}

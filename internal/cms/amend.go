@@ -8,7 +8,6 @@ import (
 
 	"github.com/smallstep/pkcs7"
 
-	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/pki"
 )
@@ -114,14 +113,4 @@ func tagged(tag int, content []byte) asn1.RawValue {
 
 func (sd *signedData) pem() []byte {
 	return asPEM(marshal(contentInfo{pkcs7.OIDSignedData, tagged(0, marshal(*sd, ""))}, ""))
-}
-
-// Subject returns whom a signer from Signers claims to be, or "" if its certificate is not at hand.
-func Subject(signer claim.Signer) string {
-	if v, ok := signer.(verifier); ok {
-		for _, cert := range v.find(v.name, pki.NewIndex()) {
-			return cert.Subject.String()
-		}
-	}
-	return ""
 }

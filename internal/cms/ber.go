@@ -4,6 +4,7 @@ package cms
 
 import (
 	"bytes"
+	"encoding/asn1"
 	"io"
 	"math/bits"
 	"slices"
@@ -235,4 +236,20 @@ func appendHeader(out []byte, tag byte, length int64) []byte {
 		out = append(out, byte(length>>(8*i)))
 	}
 	return out
+}
+
+// readValue returns the next value, whatever its tag.
+func (r *berReader) readValue() (value asn1.RawValue, err error) {
+	h, ok, err := r.next()
+	if err == nil && !ok {
+		err = errMalformed
+	}
+	var der []byte
+	if err == nil {
+		der, err = r.appendDER(nil, h)
+	}
+	if err == nil {
+		err = unmarshal(der, &value)
+	}
+	return value, err
 }

@@ -121,19 +121,3 @@ func parseEnvelope(file io.ReaderAt, size int64) (*envelope, error) {
 	}
 	return e, err
 }
-
-// readValue returns the next value, whatever its tag.
-func (r *berReader) readValue() (value asn1.RawValue, err error) {
-	h, ok, err := r.next()
-	if err == nil && !ok {
-		err = errMalformed
-	}
-	var der []byte
-	if err == nil {
-		der, err = r.appendDER(nil, h)
-	}
-	if err == nil {
-		err = unmarshal(der, &value)
-	}
-	return value, err
-}

@@ -97,3 +97,13 @@ func isAttributeSet(head []byte) bool {
 	const messageDigestOID = "\x06\x09\x2a\x86\x48\x86\xf7\x0d\x01\x09\x04"
 	return bytes.HasPrefix(head, []byte{0x31}) && bytes.Contains(head, []byte(messageDigestOID))
 }
+
+// Subject returns whom a signer from Signers claims to be, or "" if its certificate is not at hand.
+func Subject(signer claim.Signer) string {
+	if v, ok := signer.(verifier); ok {
+		for _, cert := range v.find(v.name, pki.NewIndex()) {
+			return cert.Subject.String()
+		}
+	}
+	return ""
+}

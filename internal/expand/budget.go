@@ -37,7 +37,14 @@ func (d *draft) take(n int64) error {
 func (d *draft) takeEntry(text int) error { return d.take(1 + int64(text)/256) }
 
 // abandon gives half back: a bomb then leaves room for its neighbours, and many bombs cost no more than two.
-func (d *draft) abandon() { d.from.spent.Add(-d.taken / 2) }
+// It gives all back after an error that may pass, or trying again would use up the limit.
+func (d *draft) abandon(cause error) {
+	if mayPass(cause) {
+		d.giveBack()
+		return
+	}
+	d.from.spent.Add(-d.taken / 2)
+}
 
 func (d *draft) giveBack() { d.from.spent.Add(-d.taken) }
 

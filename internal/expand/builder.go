@@ -38,7 +38,7 @@ func build(v *View, fill func(*builder) error) (*builder, error) {
 		err = b.finish()
 	}
 	if b.links, b.taken = nil, nil; err != nil {
-		b.nodes.abandon()
+		b.nodes.abandon(err)
 		return nil, err
 	}
 	return b, nil

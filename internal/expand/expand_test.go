@@ -12,10 +12,12 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/limit"
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
 
@@ -176,14 +178,34 @@ func TestLinksStayInside(t *testing.T) {
 	same(t, "zip", inside(t, "a.zip", zipped.String()), kit.Files{"in": "out", "out": "../x", "self": "-> ."})
 }
 
+func TestTheEndOfALongChainOfLinks(t *testing.T) {
+	entries := []string{"l42=x"}
+	for i := range 42 {
+		entries = append(entries, fmt.Sprintf("l%02d -> l%02d", i, i+1))
+	}
+	all := inside(t, "a.tar", tarOf(entries...))
+	kit.Equal(t, "41 and 40 links from the file", all["l01"]+", "+all["l02"], "l02, -> l03")
+}
+
+func TestAPassingErrorUsesUpNoLimit(t *testing.T) {
+	for cause, left := range map[error]int64{&fs.PathError{Err: syscall.ENOSPC}: 0, limit.ErrExceeded: 50} {
+		v := viewOf(t, nil)
+		d := draft{from: &v.shown}
+		kit.Check(t, d.take(100))
+		d.abandon(cause)
+		kit.Equal(t, "spent", v.shown.spent.Load(), left)
+	}
+}
+
 func TestDamageIsAnErrorAndNeverLess(t *testing.T) {
 	plain := kit.Files{"a": kit.Noise(5000), "b": "two"}.Tar()
 	for want, content := range map[string]string{
 		"cut off after 1":       plain[:3000],
 		"damaged or cut off":    kit.Flip(plain, 5650),
 		"cut off after 2":       plain[:6200],
-		"is not its own":        kit.Files{"a": "1", "b": kit.Files{"c": "2"}.Zip() + "rest"}.ZipAs(zip.Store)[:230],
+		"joined to another zip": kit.Files{"a": "1", "b": kit.Files{"c": "2"}.Zip() + "rest"}.ZipAs(zip.Store)[:230],
 		"gzip CRC":              kit.Flip(kit.Gzip(plain), -6),
+		"gzip data is cut off":  strings.TrimSuffix(kit.Gzip(plain), kit.Gzip(plain)[len(kit.Gzip(plain))-4:]),
 		"compressed data":       kit.Gzip(plain)[:3000],
 		"zstd data":             kit.Flip(kit.Zstd(plain), -1),
 		"not a tar, zip":        "text",
@@ -209,7 +231,7 @@ not opened	d.7z	it is in 7z format, which csarfs does not open
 not opened	e	it is in tar format, and its name does not say so
 not opened	f\n.tar	it is not a tar, zip, gzip or zstd file
 not opened	g.tgz.enc.cms	it is encrypted; give its key to --key
-partly opened	h.tar	not shown: whatever was cut off, if that is why the tar has no end mark
+partly opened	h.tar	not shown: anything after the last entry: the tar has no end mark, and may be cut off
 opened	i.tar	-
 not opened	i.tar.contents/a.tgz	its name says that it is an archive, and its content does not
 opened	i.tar.contents/b	-
@@ -285,7 +307,7 @@ func TestTheTemporaryFile(t *testing.T) {
 
 	v, dir := viewOf(t, files), t.TempDir()
 	t.Setenv("TMPDIR", dir+"/absent")
-	kit.Contains(t, look(v.Folders()["a.zst.contents"])["."], "set TMPDIR")
+	kit.Contains(t, look(v.Folders()["a.zst.contents"])["."], "in TMPDIR")
 	t.Setenv("TMPDIR", dir)
 	same(t, "once there is room", look(v.Folders()["a.zst.contents"]), kit.Files{"a": kit.Prose(4 << 20)})
 	kit.Equal(t, "names in TMPDIR", kit.Run(t, dir, "ls", "-A"), "")

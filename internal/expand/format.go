@@ -27,8 +27,6 @@ const (
 	misnamed   format = "misnamed" // only its name says that it is an archive
 )
 
-const zipMagic = "PK\x03\x04"
-
 func (f format) opens() bool    { return f == zipFormat || f.mayBeTar() }
 func (f format) mayBeTar() bool { return f == tarFormat || f == gzipFormat || f == zstdFormat }
 
@@ -64,18 +62,14 @@ func formatOfMediaType(mediaType string) format {
 	return ""
 }
 
-const (
-	headSize    = 0x8006    // enough for every magic
-	mostSniffed = 256 << 10 // enough for the first block of zstd
-	tarBlock    = 512
-)
+const mostSniffed = 256 << 10 // enough for the first block of zstd
 
 // formatOf goes by a file's first bytes.
 func formatOf(head []byte) format {
 	if name := archive.FormatOf(head); name != "" {
 		return format(name)
 	}
-	if bytes.HasPrefix(head, []byte("#!")) && bytes.Contains(head, []byte(zipMagic)) { // a jar that can be run
+	if bytes.HasPrefix(head, []byte("#!")) && bytes.Contains(head, []byte(archive.ZipMagic)) { // a jar that can be run
 		return zipFormat
 	}
 	return ""
@@ -83,14 +77,14 @@ func formatOf(head []byte) format {
 
 // isEmptyTar reports whether a file that starts so is only a tar's end, as an image's empty layer is.
 func isEmptyTar(head []byte) bool {
-	return len(head) >= 2*tarBlock && len(head) < headSize && len(head)%tarBlock == 0 && len(bytes.Trim(head, "\x00")) == 0
+	return len(head) >= 2*archive.TarBlock && len(head) < archive.HeadSize && len(head)%archive.TarBlock == 0 && len(bytes.Trim(head, "\x00")) == 0
 }
 
 var inImageTar = regexp.MustCompile(`^(\./)?(oci-layout|index\.json|manifest\.json|repositories|blobs/sha\d+/\w+|(sha256:)?[0-9a-f]{64}([./].*)?)$`)
 
 // sniff returns a file's format, and whether it starts as the tar of an image does.
 func sniff(file io.Reader) (f format, image bool) {
-	head := make([]byte, headSize)
+	head := make([]byte, archive.HeadSize)
 	n, _ := io.ReadFull(file, head) // whoever reads on meets the same error
 	f = formatOf(head[:n])
 	return f, startsAsImage(f, io.MultiReader(bytes.NewReader(head[:n]), file))
@@ -109,22 +103,11 @@ func startsAsImage(f format, file io.Reader) bool {
 	default:
 		return false
 	}
-	for headers := tar.NewReader(io.LimitReader(file, headSize)); err == nil; {
+	for headers := tar.NewReader(io.LimitReader(file, archive.HeadSize)); err == nil; {
 		var h *tar.Header
 		if h, err = headers.Next(); err == nil && h.Typeflag != tar.TypeDir {
 			return inImageTar.MatchString(h.Name)
 		}
 	}
 	return false
-}
-
-type failureNoting struct {
-	io.Reader
-	failed bool
-}
-
-func (r *failureNoting) Read(p []byte) (int, error) {
-	n, err := r.Reader.Read(p)
-	r.failed = r.failed || err != nil && err != io.EOF
-	return n, err
 }

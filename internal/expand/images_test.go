@@ -7,6 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/csarfs/csarfs/internal/archive"
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
 
@@ -85,7 +86,7 @@ func TestOnlyAnImageListsImages(t *testing.T) {
 	image := saved(tarOf("f=1"))
 	v := viewOf(t, kit.Files{
 		"a.tar": image, "b.tgz": kit.Gzip(image), "c.zst": kit.Zstd(image), "chart.tgz": kit.Gzip(tarOf("Chart.yaml=")),
-		"odd.tar": tarOf("README=")[:tarBlock] + image, "torn.tar": "x",
+		"odd.tar": tarOf("README=")[:archive.TarBlock] + image, "torn.tar": "x",
 	})
 	for name, want := range map[string]string{
 		"a.tar": "true true", "b.tgz": "true true", "c.zst": "true true", "chart.tgz": "false false", "odd.tar": "false true", "torn.tar": "false true",

@@ -18,6 +18,7 @@ const mostHops = 40 // as in Linux
 type resolved struct {
 	to     *Node
 	rooted bool // the kernel, given the same text, would go elsewhere
+	tooFar bool // from where the search started, though perhaps not from this link
 }
 
 // settle makes links of those that lead somewhere.
@@ -41,8 +42,11 @@ func (b *builder) settle(links []*Node) error {
 
 func (b *builder) resolve(link *Node, hops int) resolved {
 	r, known := b.links[link]
-	if known || hops > mostHops || link.entry.target == "" {
+	if known || link.entry.target == "" {
 		return r
+	}
+	if hops > mostHops {
+		return resolved{tooFar: true}
 	}
 	b.links[link] = r // a loop finds this
 	at := link.parent
@@ -61,7 +65,11 @@ func (b *builder) resolve(link *Node, hops int) resolved {
 			at = at.parent
 		default:
 			if at = at.children[part]; at.isLink() {
-				at = b.resolve(at, hops+1).to
+				next := b.resolve(at, hops+1)
+				if at = next.to; next.tooFar {
+					delete(b.links, link)
+					return next
+				}
 			}
 		}
 	}

@@ -2,12 +2,8 @@ package expand
 
 import (
 	"bytes"
-	"errors"
 	"io"
-	"io/fs"
-	"sync"
 
-	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
@@ -47,7 +43,7 @@ func (p *packed) list() (*listing, error) {
 		err := r.read(through, source.Size())
 		if through.ReaderAt = source; err != nil {
 			r.entries.giveBack() // they are freed, and the bytes bound the time that they took
-			r.bytes.abandon()
+			r.bytes.abandon(err)
 			return nil, err
 		}
 		return &r.result, nil
@@ -62,7 +58,7 @@ type reading struct {
 }
 
 func (r *reading) read(source io.ReaderAt, size int64) error {
-	head := make([]byte, min(size, headSize))
+	head := make([]byte, min(size, archive.HeadSize))
 	if n, err := source.ReadAt(head, 0); n < len(head) {
 		return err
 	}
@@ -79,7 +75,7 @@ func (r *reading) read(source io.ReaderAt, size int64) error {
 	case f == zstdFormat:
 		return r.readZstd(source, size)
 	case f == zipFormat, f == "" && r.format == zipFormat: // a zip may follow a script
-		return r.readZip(source, size, bytes.HasPrefix(head, []byte(zipMagic)))
+		return r.readZip(source, size, bytes.HasPrefix(head, []byte(archive.ZipMagic)))
 	case f != "":
 		return unsupported(f)
 	}
@@ -94,30 +90,4 @@ func (r *reading) add(e *entry) error {
 	e.origin = r.origin
 	r.result.entries = append(r.result.entries, e)
 	return r.entries.takeEntry(len(e.name) + len(e.target))
-}
-
-// A memo keeps a result, or an error that another try would only repeat.
-type memo[T any] struct {
-	mu    sync.Mutex
-	done  bool
-	value T
-	err   error
-}
-
-func (m *memo[T]) get(pkg *integrity.Package, compute func() (T, error)) (T, error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if !m.done {
-		// After a server's failure, a stretch that could not be read may have passed for a damaged one.
-		if outage := pkg.Outage(func() { m.value, m.err = compute() }); outage != nil {
-			return *new(T), outage
-		}
-		m.done = !mayPass(m.err)
-	}
-	return m.value, m.err
-}
-
-// mayPass reports whether an error comes from the package's own check, which keeps its verdicts, or from the disk.
-func mayPass(err error) bool {
-	return errors.Is(err, integrity.ErrFailed) || errors.Is(err, integrity.ErrRefused) || errors.As(err, new(*fs.PathError))
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/text"
 )
 
@@ -50,7 +51,7 @@ func (r *reporter) unnamed(name string, p *packed) {
 	if err != nil {
 		return // .verify/summary has it
 	}
-	if f, _ := sniff(io.NewSectionReader(source, 0, headSize)); f != "" {
+	if f, _ := sniff(io.NewSectionReader(source, 0, archive.HeadSize)); f != "" {
 		r.line(notOpened, name, fmt.Sprintf("it is in %s format, and its name does not say so", f))
 	}
 }

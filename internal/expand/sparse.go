@@ -30,10 +30,10 @@ func (r *reading) mapSparse(e *entry, data io.Reader, position func() int64) err
 	}
 	var runs []run
 	var head []byte
-	block := make([]byte, tarBlock)
-	for left := e.size; left > 0; left -= tarBlock {
+	block := make([]byte, archive.TarBlock)
+	for left := e.size; left > 0; left -= archive.TarBlock {
 		before := position()
-		n, err := io.ReadFull(data, block[:min(left, tarBlock)])
+		n, err := io.ReadFull(data, block[:min(left, archive.TarBlock)])
 		if err != nil {
 			return err
 		}
@@ -42,7 +42,7 @@ func (r *reading) mapSparse(e *entry, data io.Reader, position func() int64) err
 			e.content = unreadable{fault.Damagef("it is a sparse member whose holes are not whole blocks")}
 			return nil
 		}
-		if len(head) < headSize {
+		if len(head) < archive.HeadSize {
 			head = append(head, block[:n]...)
 		}
 		if len(runs) == 0 || runs[len(runs)-1].stored != (moved > 0) {

@@ -41,9 +41,9 @@ func (r *reading) readZstd(source io.ReaderAt, size int64) error {
 func (r *reading) readStream(stream io.Reader, content *store) error {
 	ahead := readAhead(stream)
 	defer ahead.stop()
-	in := bufio.NewReaderSize(&metered{in: ahead, from: &r.bytes}, headSize)
+	in := bufio.NewReaderSize(&metered{in: ahead, from: &r.bytes}, archive.HeadSize)
 	position := func() int64 { return r.bytes.taken - int64(in.Buffered()) }
-	head, err := in.Peek(headSize)
+	head, err := in.Peek(archive.HeadSize)
 	if err != nil && err != io.EOF {
 		return err
 	}

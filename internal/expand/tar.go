@@ -2,7 +2,6 @@ package expand
 
 import (
 	"archive/tar"
-	"bytes"
 	"errors"
 	"io"
 	"path"
@@ -21,7 +20,7 @@ func (r *reading) readTar(in io.Reader, position func() int64, store *store) err
 	for err == nil {
 		err = t.next()
 	}
-	if errors.Is(err, tar.ErrHeader) || errors.Is(err, tar.ErrFieldTooLong) || errors.Is(err, io.ErrUnexpectedEOF) {
+	if archive.IsBadTar(err) {
 		return fault.Damagef("its tar is damaged or cut off after %d entries", len(r.result.entries))
 	}
 	if err != errEndOfTar { //nolint:errorlint // it is never wrapped
@@ -70,14 +69,14 @@ func (t tarPass) next() error {
 	return t.looker.look(e, t.headers)
 }
 
-// checkEnd looks for the zeros that end a tar, which Go's reader does not miss.
+// checkEnd looks for the zeros that end a tar, since Go's reader accepts a tar without them.
 // Some makers of image layers leave them out, and even the last file's padding.
 func (t tarPass) checkEnd(ofLastEntry int64) error {
 	switch at := t.position(); {
-	case at%tarBlock != 0 && t.depth == 1 && t.store.ReaderAt != nil:
+	case at%archive.TarBlock != 0 && t.depth == 1 && t.store.ReaderAt != nil:
 		return io.ErrUnexpectedEOF
-	case at < ofLastEntry+tarBlock:
-		t.result.unseen = append(t.result.unseen, "whatever was cut off, if that is why the tar has no end mark")
+	case at < ofLastEntry+archive.TarBlock:
+		t.result.unseen = append(t.result.unseen, "anything after the last entry: the tar has no end mark, and may be cut off")
 	}
 	return errEndOfTar
 }
@@ -133,38 +132,3 @@ func joinHardLinks(entries []*entry) {
 
 // fromRoot returns a name as a container runtime takes it: clean, and never above the root.
 func fromRoot(name string) string { return path.Clean("/" + name)[1:] }
-
-// A looker sees each file's first bytes as they go by. It keeps small files, so
-// that reading them in any order need not inflate the archive again.
-type looker struct {
-	of     *packed
-	buffer []byte
-	room   int64 // keeping more would only push out what was kept first
-}
-
-func (r *reading) newLooker() *looker { return &looker{of: r.packed, room: ringSize} }
-
-func (l *looker) look(e *entry, data io.Reader) error {
-	keep, length := e.size <= largestKept && l.room > 0, min(e.size, headSize)
-	if keep {
-		length = e.size
-	}
-	l.buffer = slices.Grow(l.buffer[:0], int(length))[:length]
-	if _, err := io.ReadFull(data, l.buffer); err == io.EOF {
-		return io.ErrUnexpectedEOF
-	} else if err != nil {
-		return err
-	}
-	if keep {
-		for piece := range slices.Chunk(l.buffer, pieceSize) {
-			e.kept = append(e.kept, l.of.ring.keep(piece))
-			l.room -= int64(e.kept[len(e.kept)-1].length)
-		}
-	}
-	if f := formatOf(l.buffer[:min(length, headSize)]); f != "" {
-		e.inner = e.inside(l.of, f, startsAsImage(f, io.MultiReader(bytes.NewReader(l.buffer), data)))
-	} else if formatOfName(e.name) != "" && length > 0 && !isEmptyTar(l.buffer) {
-		e.inner = e.inside(l.of, misnamed, false)
-	}
-	return nil
-}

@@ -52,9 +52,9 @@ func New(pkg *integrity.Package) *View {
 		// No layer is fetched from a server until it is opened.
 		if raw := file.Unverified(); raw != nil && p.format.mayBeTar() && (!remote || !strings.Contains(name, "/blobs/")) {
 			// This only decides whether NAME.images is listed. It opens by name either way.
-			start := &failureNoting{Reader: io.NewSectionReader(raw, 0, mostSniffed)}
+			start := &archive.Noting{Reader: io.NewSectionReader(raw, 0, mostSniffed)}
 			_, image := sniff(start)
-			p.imageHint = image || start.failed // damage must not take a name away
+			p.imageHint = image || start.Err != nil // damage must not take a name away
 		}
 		for _, folder := range p.foldersBeside(p.name) {
 			at := path.Join(tree.Dir(name), folder.Name)

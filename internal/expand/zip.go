@@ -18,7 +18,7 @@ func (r *reading) readZip(source io.ReaderAt, size int64, startsWithMember bool)
 		return err
 	}
 	if startsWithMember && !slices.ContainsFunc(members, func(m archive.RawMember) bool { return m.Offset() == 0 }) {
-		return fault.Damagef("its zip directory is not its own: it is cut off, or joined to another zip")
+		return fault.Damagef("the zip is cut off, or joined to another zip")
 	}
 	if hidden {
 		r.result.unseen = append(r.result.unseen, "members that the zip's directory omits")

@@ -10,10 +10,14 @@ import (
 	"path"
 
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/spool"
 )
 
 // Download is Open for a file that is wanted whole, and that is to stay as it is now.
 func (c *Client) Download(uri *url.URL) (*File, error) {
+	if err := c.countLookup(); err != nil {
+		return nil, err
+	}
 	f := c.newFile(Target{URL: uri}, -1)
 	return f, f.download(nil, part{})
 }
@@ -115,16 +119,13 @@ func (f *File) store(size int64, fill func(*store) error) error {
 		return tooLarge(s.limit)
 	}
 	var err error
-	if s.file, err = os.CreateTemp("", "csarfs-"); err != nil {
+	if s.file, err = spool.Create(); err != nil {
 		return noRoom(err)
 	}
 	add, end := f.client.progress("fetching "+path.Base(shown(f.target.URL)), size)
 	defer end()
 	s.progress = add
-	if err = noRoom(os.Remove(s.file.Name())); err == nil {
-		err = fill(s)
-	}
-	if err != nil {
+	if err := fill(s); err != nil {
 		s.file.Close()
 		return err
 	}
@@ -165,5 +166,5 @@ func noRoom(err error) error {
 	if err == nil {
 		return nil
 	}
-	return fault.Outagef("free some space, or set TMPDIR to a folder that has enough", "%w: %w", ErrStorage, fault.Cause(err))
+	return fault.Outagef(spool.HintNoRoom, "%w: %w", ErrStorage, fault.Cause(err))
 }

@@ -90,16 +90,25 @@ func broken(ctx context.Context, doing string, err error) error {
 	switch {
 	case errors.Is(err, context.Canceled):
 		f.reason, f.passing = "the package has been closed", false
-	case errors.As(err, new(*tls.CertificateVerificationError)):
-		f.hint, f.passing = "if the server has a CA of its own, set SSL_CERT_FILE to that CA's certificate; --trust is for packages", false
-	case errors.Is(err, http.ErrSchemeMismatch), errors.As(err, new(tls.RecordHeaderError)):
-		f.hint, f.passing = "if the server has no TLS, start its address with http://", false
+	case HintForTLS(err) != "":
+		f.hint, f.passing = HintForTLS(err), false
 	case ofName && name.IsNotFound:
 		f.passing = false
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
 		f.reason = doing + ": the server closed the connection"
 	}
 	return outage(f)
+}
+
+// HintForTLS says what to do if TLS is why a connection failed, and else returns "".
+func HintForTLS(err error) string {
+	switch {
+	case errors.As(err, new(*tls.CertificateVerificationError)):
+		return "if the server has a CA of its own, set SSL_CERT_FILE to that CA's certificate; --trust is for packages"
+	case errors.Is(err, http.ErrSchemeMismatch), errors.As(err, new(tls.RecordHeaderError)):
+		return "if the server has no TLS, start its address with http://"
+	}
+	return ""
 }
 
 // refusedWith explains a status. The server's own words for it could be anything, and are left out.

@@ -289,6 +289,8 @@ func TestWhatAServerChoosesHasALimit(t *testing.T) {
 	kit.Fails(t, err, limit.Lookups.Name)
 	_, err = f.client.Document(Target{URL: uri}, limit.Descriptor)
 	kit.Fails(t, err, limit.Lookups.Name)
+	_, err = f.client.Download(uri)
+	kit.Fails(t, err, limit.Lookups.Name)
 }
 
 func TestADownloadThatEndsEarlyWithNoLength(t *testing.T) {

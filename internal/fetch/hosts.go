@@ -77,11 +77,20 @@ func (h *hosts) IsNamed(uri *url.URL) bool {
 // IsListed reports whether --fetch names uri's host.
 func (h *hosts) IsListed(uri *url.URL) bool {
 	return slices.ContainsFunc(h.listed, func(host string) bool {
-		if host == "docker.io" { // which is how images name it
-			host = "registry-1.docker.io"
-		}
+		host = ServerOf(host)
 		return strings.EqualFold(strings.Trim(host, "[]"), uri.Hostname()) || strings.EqualFold(host, hostPort(uri))
 	})
+}
+
+// HintNotYet is for a file that is not asked for, since its package is refused.
+const HintNotYet = "it is fetched only if the rest of the package passes its check"
+
+// ServerOf returns the host that answers for a registry's name. Only Docker Hub's differs.
+func ServerOf(host string) string {
+	if host == "docker.io" || host == "index.docker.io" {
+		return "registry-1.docker.io"
+	}
+	return host
 }
 
 // Lists reports whether --fetch names any host.

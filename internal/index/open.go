@@ -85,7 +85,7 @@ func (e exposed) Unwrap() error { return e.error }
 // checkWriters asks the open file, so that nothing can be swapped in between. An ACL shows in the group's bits.
 func checkWriters(file *os.File, info os.FileInfo) error {
 	refuse := func(remedy, why string) error {
-		return exposed{fault.Usage.Errorf("if you made it and know that it is unchanged, "+remedy+"; otherwise use --index, which believes nothing",
+		return exposed{fault.Usage.Errorf("if you made it and know that it is unchanged, "+remedy+"; otherwise use --index, which checks every byte",
 			"%s, and whoever can write it can forge bytes", why)}
 	}
 	switch owner := int(info.Sys().(*syscall.Stat_t).Uid); {

@@ -139,7 +139,7 @@ func (r *Reader) checkAll() error {
 }
 
 // Unconfirmed reports whether the index may be for another stream than the one around the files.
-func (s *Session) Unconfirmed() bool { return s.unconfirmed.Load() }
+func (s *Session) Unconfirmed() bool { return s != nil && s.unconfirmed.Load() }
 
 func (s *Session) owe(check func() error) {
 	s.settling.Lock()

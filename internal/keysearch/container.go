@@ -23,7 +23,7 @@ import (
 
 // This file opens containers as streams. Damage only ends the search inside that one.
 
-const zipMagic = "PK\x03\x04"
+const zipMagic = archive.ZipMagic
 
 // bufferSize is more than a block of zstd, which must be seen whole to be tried.
 const bufferSize = 160 << 10

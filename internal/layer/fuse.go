@@ -47,7 +47,7 @@ func CheckUnknownNames() error {
 	if usesKernel() {
 		return nil
 	}
-	return cannotMount("run as root, or leave out --expand or --writable", errors.New(program+" would obey the whiteouts in expanded archives, and hide files"))
+	return cannotMount("run as root, or leave out --expand or --writable", errors.New(program+" would take files named .wh.* in expanded archives for deletions, and hide others"))
 }
 
 func (l *Layer) mountFUSE() error {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 
 	"github.com/google/renameio/v2"
@@ -24,10 +25,16 @@ type File struct {
 
 // Check returns an error if something that cannot be replaced has this name.
 func Check(name string) error {
-	if info, err := os.Stat(name); err == nil && !info.Mode().IsRegular() {
+	if info, err := os.Stat(name); err == nil && !info.Mode().IsRegular() || isOpenFile(name) {
 		return fault.Usage.Errorf("give -o the name of the file to write", "%s is not a plain file", name)
 	}
 	return nil
+}
+
+// isOpenFile reports whether a name is a link such as /dev/stdout, which would be replaced and not written through.
+func isOpenFile(name string) bool {
+	target, _ := os.Readlink(name) // "" for anything else
+	return strings.HasPrefix(target, "/proc/self/fd/") || strings.HasPrefix(target, "/dev/fd/") || strings.HasPrefix(target, "/dev/std")
 }
 
 // Same reports whether two names lead to one file that exists.

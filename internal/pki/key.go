@@ -17,12 +17,6 @@ var (
 	errPassphrase = errors.New("the passphrase is wrong, or the key's encryption or kind is not supported")
 )
 
-// PrivateKey returns the key alone of what ReadKey reads.
-func PrivateKey(data []byte, passphrase func() ([]byte, error)) (crypto.Signer, error) {
-	pair, err := ReadKey(data, passphrase)
-	return pair.Private, err
-}
-
 // ReadKey returns the first private key in PEM, DER or PKCS#12 data, with any
 // certificates that stand beside it, in the file's order. It calls passphrase
 // only if the key is encrypted.

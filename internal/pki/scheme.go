@@ -19,7 +19,7 @@ import (
 
 // The identifiers of RSA-PSS and its mask (RFC 4055).
 var (
-	OIDPSS  = asn1.ObjectIdentifier{1, 2, 840, 113549, 1, 1, 10}
+	oidPSS  = asn1.ObjectIdentifier{1, 2, 840, 113549, 1, 1, 10}
 	OIDMGF1 = asn1.ObjectIdentifier{1, 2, 840, 113549, 1, 1, 8}
 )
 
@@ -100,7 +100,7 @@ var schemes = func() map[string]Scheme {
 
 // SchemeOf returns the scheme with this identifier, or why it is not supported.
 func SchemeOf(algorithm pkix.AlgorithmIdentifier) (Scheme, error) {
-	if !algorithm.Algorithm.Equal(OIDPSS) {
+	if !algorithm.Algorithm.Equal(oidPSS) {
 		if scheme, known := schemes[algorithm.Algorithm.String()]; known {
 			return scheme, nil
 		}

@@ -1,7 +1,6 @@
 package registry
 
 import (
-	"cmp"
 	"net/url"
 	"os"
 	"regexp"
@@ -71,12 +70,12 @@ func parsePlace(place string) (*url.URL, error) {
 	uri, err := fetch.Parse(place)
 	if err == nil {
 		uri.Path = strings.Trim(uri.Path, "/")
-		uri.Host = cmp.Or(map[string]string{dockerHub: dockerHubServer, "index.docker.io": dockerHubServer}[uri.Host], uri.Host)
+		uri.Host = fetch.ServerOf(uri.Host)
 	}
 	return uri, err
 }
 
-const dockerHub, dockerHubServer = "docker.io", "registry-1.docker.io"
+const dockerHub = "docker.io"
 
 // parseImage returns the server and repository of an image, as Docker reads its reference.
 func parseImage(image string) (*url.URL, error) {
@@ -88,7 +87,7 @@ func parseImage(image string) (*url.URL, error) {
 	if err != nil {
 		return nil, err
 	}
-	if uri.User, uri.Path = nil, withoutTag(uri.Path); uri.Host == dockerHubServer && !strings.Contains(uri.Path, "/") {
+	if uri.User, uri.Path = nil, withoutTag(uri.Path); uri.Host == fetch.ServerOf(dockerHub) && !strings.Contains(uri.Path, "/") {
 		uri.Path = "library/" + uri.Path
 	}
 	return uri, nil

@@ -48,7 +48,7 @@ func (c *Client) name(written string, allow func(*url.URL)) (place, error) {
 		return place{}, err
 	}
 	if uri.RawQuery != "" || uri.Path != "" && !isRepository(uri.Path) {
-		return place{}, fault.Usage.Errorf("write it as [http://]HOST[:PORT][/PREFIX], with the prefix in lower case", "%s is no place in a registry", fetch.Shown(written))
+		return place{}, fault.Usage.Errorf("write it as [http://]HOST[:PORT][/PREFIX], with the prefix in lower case", "%s is not a registry address", fetch.Shown(written))
 	}
 	allow(uri)
 	c.named = append(c.named, uri)

@@ -41,7 +41,10 @@ func (r *repository) target(kind, reference string) (fetch.Target, error) {
 	if kind == "blobs" {
 		invalid = named.ValidateReferenceAsDigest()
 	}
-	if invalid != nil || reference == "" || !isRepository(r.name) {
+	if isRepository(r.name) && (invalid != nil || reference == "") {
+		return fetch.Target{}, fault.Unreadable.Errorf("check the version, or ask the package's maker to correct it", "%w: %.80q is not a valid tag or digest", source.ErrNotFound, reference)
+	}
+	if !isRepository(r.name) {
 		return fetch.Target{}, fault.Unreadable.Errorf("a repository's name is in lower case", "%w: no registry can hold such a name", source.ErrNotFound)
 	}
 	uri := &url.URL{Scheme: r.server.Scheme, Host: r.server.Host, Path: fmt.Sprintf("/v2/%s/%s/%s", r.name, kind, reference)}

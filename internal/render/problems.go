@@ -28,7 +28,7 @@ func groups(r integrity.Report) []group {
 		{"failed", []integrity.State{integrity.Failed}, false},
 		{"missing", []integrity.State{integrity.Missing}, false},
 		{"refused, being below --require " + string(r.Require), []integrity.State{integrity.Unchecked, integrity.Intact}, false},
-		{"signed as part of the component, and not in the archive", []integrity.State{integrity.External}, false},
+		{"signed as part of the component, but not found with it", []integrity.State{integrity.External}, false},
 		{"not obtained", []integrity.State{integrity.External}, true},
 		{"listed with no digest, and absent", []integrity.State{integrity.Missing}, true},
 		{"unsigned by design, and refused", []integrity.State{integrity.Unchecked, integrity.Intact}, true},

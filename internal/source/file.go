@@ -31,7 +31,7 @@ func regular(file *os.File, err error) (File, error) {
 	}
 	info, err := file.Stat()
 	if err == nil && !info.Mode().IsRegular() {
-		err = fault.Unreadable.Errorf("csarfs must seek in what it reads: save it to a file first", "not a plain file")
+		err = fault.Unreadable.Errorf("csarfs cannot read a package from a pipe or device: save it to a file first", "not a plain file")
 	}
 	if err != nil {
 		file.Close()

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"time"
+	"unicode/utf8"
 
 	"github.com/csarfs/csarfs/internal/fault"
 )
@@ -46,6 +47,9 @@ func (f *localFolder) Walk(visit func(name string, info fs.FileInfo) error) erro
 		var info fs.FileInfo
 		if err == nil {
 			info, err = d.Info()
+		}
+		if err != nil && !utf8.ValidString(name) { // io/fs enters no such folder
+			return fault.Unreadable.Errorf("rename it", "the name %q is not UTF-8", name)
 		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", name, fault.Cause(err))

@@ -41,13 +41,26 @@ func (f *File) Keep(fill func(io.Writer) error) (*chunk.Reader, error) {
 }
 
 func (f *File) create() (err error) {
-	if f.file != nil {
-		return nil
+	if f.file == nil {
+		f.file, err = Create()
 	}
-	if f.file, err = os.CreateTemp("", "csarfs-"); err != nil {
-		return err
+	return err
+}
+
+// HintNoRoom is for any failure of a file that Create is to make.
+const HintNoRoom = "free some space, or set TMPDIR to a folder that has enough"
+
+// Create makes a temporary file that has no name, and so goes with the process.
+func Create() (*os.File, error) {
+	file, err := os.CreateTemp("", "csarfs-")
+	if err != nil {
+		return nil, err
 	}
-	return os.Remove(f.file.Name())
+	if err := os.Remove(file.Name()); err != nil {
+		file.Close()
+		return nil, err
+	}
+	return file, nil
 }
 
 // Close frees the space.
@@ -64,7 +77,7 @@ func noRoom(err error) error {
 	if err == nil {
 		return nil
 	}
-	return fault.Unreadable.Errorf("free some space, or set TMPDIR", "zstd needs a temporary file, so set TMPDIR to a folder with room: %w", err)
+	return fault.Unreadable.Errorf(HintNoRoom, "cannot write the temporary file that zstd needs in TMPDIR: %w", err)
 }
 
 type writer struct {

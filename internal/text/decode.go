@@ -2,6 +2,7 @@ package text
 
 import (
 	"bytes"
+	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -50,3 +51,9 @@ func LF(data []byte) []byte {
 
 // CRLF returns data with Windows line ends.
 func CRLF(data []byte) []byte { return bytes.ReplaceAll(LF(data), []byte("\n"), []byte("\r\n")) }
+
+// IsURI reports whether a word starts with a scheme and "://".
+func IsURI(word string) bool {
+	scheme, _, found := strings.Cut(word, "://")
+	return found && scheme != "" && strings.Trim(strings.ToLower(scheme), "abcdefghijklmnopqrstuvwxyz0123456789+-.") == ""
+}

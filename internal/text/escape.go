@@ -1,5 +1,5 @@
-// Package text decodes text as people save it, and makes text from a package
-// safe to print.
+// Package text decodes text as people save it, makes text from a package safe to
+// print, and words counts and commands for messages.
 package text
 
 import (
@@ -54,28 +54,4 @@ func JSON(v any) []byte {
 		}
 	}
 	return out
-}
-
-// Count returns "1 file" or "2 files".
-func Count(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
-}
-
-var globSpecials = strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`, "]", `\]`, "{", `\{`, "}", `\}`)
-
-// GlobWord is ShellWord for a glob that matches just this path.
-func GlobWord(path string) string { return ShellWord(globSpecials.Replace(path)) }
-
-// ShellWord quotes s, where that is needed, for a command that a hint suggests.
-func ShellWord(s string) string {
-	plain := func(r rune) bool {
-		return unicode.IsLetter(r) || unicode.IsDigit(r) || strings.ContainsRune("@%+=:,./_-", r)
-	}
-	if s != "" && strings.TrimFunc(s, plain) == "" {
-		return s
-	}
-	return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
 }

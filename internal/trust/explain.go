@@ -26,7 +26,7 @@ const (
 	hintSHA1      = "if you accept that, add --allow-sha1"
 	hintClock     = "check this machine's clock, and any --at"
 	hintNewList   = "get the list again from the CA"
-	hintResign    = "ask the package's maker to sign it again with a sound certificate"
+	hintResign    = "ask the package's maker to sign it again with a valid certificate"
 )
 
 func distrust(hint, format string, args ...any) error {
@@ -100,7 +100,7 @@ func explainPGP(err error) error {
 	case errors.Is(err, pgp.ErrTooEarly):
 		return distrust(hintClock, "%w", err)
 	}
-	return distrust("ask the package's maker to sign it again with a sound key", "%w", err)
+	return distrust("ask the package's maker to sign it again with a valid key", "%w", err)
 }
 
 func atTimestamp(err error, at time.Time) error {

@@ -17,7 +17,7 @@ import (
 func Unfit(certs []*x509.Certificate, usages []pki.Usage, at time.Time) (problems []error) {
 	c := chain{certs: certs[:1:1]}
 	for issuer, weak := c.issuerAmong(certs, at); issuer != nil; issuer, weak = c.issuerAmong(certs, at) {
-		if !issuer.IsCA && issuer.Version > 1 {
+		if !canBeCA(issuer) {
 			problems = append(problems, fmt.Errorf("%q is not authorized to sign certificates", issuer.Subject))
 		}
 		c.certs, c.weak = append(c.certs, issuer), c.weak || weak

@@ -92,5 +92,9 @@ type unsupported struct{ error }
 // mayIssue allows for a version 1 certificate, which cannot say whether it is a
 // CA. Unless it is a root, pinning it must not let it issue others.
 func (s *search) mayIssue(cert *x509.Certificate) bool {
-	return cert.BasicConstraintsValid && cert.IsCA || cert.Version == 1 && pki.SelfIssued(cert) && s.given.Has(cert)
+	return canBeCA(cert) && (cert.Version > 1 || s.given.Has(cert))
+}
+
+func canBeCA(cert *x509.Certificate) bool {
+	return cert.BasicConstraintsValid && cert.IsCA || cert.Version == 1 && pki.SelfIssued(cert)
 }

@@ -92,6 +92,14 @@ func checkSignersUsage(cert *x509.Certificate) error {
 	return nil
 }
 
+// signs names what the store's certificates are trusted to sign.
+func (s store) signs() string {
+	if s.flag == "--tsa-trust" {
+		return "timestamps"
+	}
+	return "packages"
+}
+
 // checkUsages wants one of the usages to be allowed by every certificate, and by
 // the user's settings. Settings that reject any of them reject the certificate.
 func (s store) checkUsages(certs []*x509.Certificate, wanted []pki.Usage) error {
@@ -104,7 +112,7 @@ func (s store) checkUsages(certs []*x509.Certificate, wanted []pki.Usage) error 
 			left = among(left, allowed)
 		}
 		if len(left) == 0 {
-			return distrust(hintResign, "the certificate's extended key usage does not allow signing packages: see that of %q", cert.Subject)
+			return distrust(hintResign, "the certificate's extended key usage does not allow signing %s: see that of %q", s.signs(), cert.Subject)
 		}
 	}
 	for _, cert := range certs {
@@ -114,7 +122,7 @@ func (s store) checkUsages(certs []*x509.Certificate, wanted []pki.Usage) error 
 			}
 			if len(left) == 0 || len(among(wanted, pki.AsUsages(set.Rejected))) > 0 {
 				return distrust("openssl x509 -text shows them; change them only if you know why they were set",
-					"the trust settings of %q in %s do not allow signing packages", cert.Subject, s.flag)
+					"the trust settings of %q in %s do not allow signing %s", cert.Subject, s.flag, s.signs())
 			}
 		}
 	}

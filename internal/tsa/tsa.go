@@ -18,6 +18,7 @@ import (
 
 	"github.com/csarfs/csarfs/internal/cms"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/fetch"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/trust"
 )
@@ -48,7 +49,7 @@ func (c *Client) Stamp(ctx context.Context, value []byte) ([]byte, error) {
 		return nil, ctx.Err()
 	case err != nil:
 		shown := url.URL{Scheme: c.url.Scheme, Host: c.url.Host, Path: c.url.Path}
-		return nil, fault.Unreadable.Errorf(cmp.Or(fault.Hint(err), "check the URL, and try again; --tsa-timeout waits longer, and without --tsa it is signed with no timestamp"),
+		return nil, fault.Unreadable.Errorf(cmp.Or(fault.Hint(err), fetch.HintForTLS(err), "check the URL, and try again; --tsa-timeout waits longer, and without --tsa it is signed with no timestamp"),
 			"no timestamp from %s: %s", &shown, c.withoutSecrets(err.Error()))
 	}
 	return token, nil

@@ -2,6 +2,7 @@
 package umount
 
 import (
+	"cmp"
 	"errors"
 	"os/exec"
 	"strings"
@@ -23,13 +24,13 @@ func Dir(dir string, lazy bool) error {
 	if helper, absent := Fusermount(); errors.Is(err, syscall.EPERM) && absent == nil {
 		var output []byte
 		if output, err = exec.Command(helper, arguments...).CombinedOutput(); err != nil {
-			err = errors.New(strings.TrimSpace(string(output)))
+			err = errors.New(cmp.Or(strings.TrimSpace(string(output)), err.Error()))
 		}
 	}
 	switch {
 	case err == nil:
 		return nil
-	case strings.Contains(err.Error(), "busy"):
+	case strings.HasSuffix(strings.ToLower(err.Error()), syscall.EBUSY.Error()): // the helper gives only words
 		return fault.Unmountable.Errorf("end what is using it (fuser -vm "+text.ShellWord(dir)+" shows what), or add --lazy", "%s: the mount is busy", dir)
 	}
 	return fault.Unmountable.Errorf("unmount it as the user who mounted it, or as root", "%s: cannot unmount: %w", dir, err)

@@ -54,7 +54,7 @@ func (p *Parser) Count(data []byte) (Counted, error) {
 // are seen to expand within the limit before anything follows one.
 func (c Counted) Parse() (root Node, more bool, err error) {
 	p, decoder := c.parser, yaml.NewDecoder(bytes.NewReader(c.data))
-	var document, next yaml.Node
+	var document yaml.Node
 	if err := decoder.Decode(&document); err != nil && !errors.Is(err, io.EOF) {
 		return Node{}, false, fault.Damagef("it is not valid YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
 	}
@@ -64,9 +64,17 @@ func (c Counted) Parse() (root Node, more bool, err error) {
 	e := expansion{sizes: map[*yaml.Node]int64{}}
 	e.size(&document)
 	p.aliased += e.added
-	err = decoder.Decode(&next)
-	more = !errors.Is(err, io.EOF) && (err != nil || next.Content[0].Tag != "!!null")
-	return Node{document.Content[0]}, more, limit.Aliases.Check(p.aliased)
+	return Node{document.Content[0]}, hasMore(decoder), limit.Aliases.Check(p.aliased)
+}
+
+// hasMore passes over empty documents.
+func hasMore(decoder *yaml.Decoder) bool {
+	for {
+		var next yaml.Node
+		if err := decoder.Decode(&next); err != nil || next.Content[0].Tag != "!!null" {
+			return !errors.Is(err, io.EOF)
+		}
+	}
 }
 
 // countMarks counts the punctuation that can start a value, before parsing: the
@@ -177,29 +185,6 @@ func (n Node) Get(keys ...string) Node {
 	for key, value := range n.Pairs() {
 		if key == keys[0] {
 			return value.Get(keys[1:]...)
-		}
-	}
-	return Node{}
-}
-
-// RepeatedKey returns a key that some mapping in the document has twice, or the zero Node.
-func (n Node) RepeatedKey() Node {
-	if n.n == nil {
-		return Node{}
-	}
-	seen := map[string]bool{}
-	for i, child := range n.n.Content {
-		if n.is(yaml.MappingNode) && i%2 == 0 {
-			key := wrap(child)
-			if seen[key.Text()] {
-				return key
-			}
-			seen[key.Text()] = true
-		}
-		if len(child.Content) > 0 {
-			if key := (Node{child}).RepeatedKey(); key.Exists() {
-				return key
-			}
 		}
 	}
 	return Node{}

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"sigs.k8s.io/yaml"
+
 	"github.com/csarfs/csarfs/internal/limit"
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
@@ -22,6 +24,24 @@ func TestAliasesAreFollowedAndBounded(t *testing.T) {
 	for _, text := range []string{laughs, "a: &a [*a]", "a: &a {<<: *a}"} {
 		_, _, err := new(Parser).Parse([]byte(text))
 		kit.Fails(t, err, limit.Aliases.Name)
+	}
+}
+
+// The library that converts descriptors is the judge of which keys are one.
+func TestKeysThatBecomeOneAreRepeated(t *testing.T) {
+	keys := strings.Fields(`yes 'yes' "true" true On n 'false' 1 '1' 0x1 +1 1.0 1.00000001 010 8 '010' 1_0 10 1e1 0b10 2 .inf '.inf' +.Inf 1.2.3 a -a 0.1 '0.1'`)
+	keys = append(keys, "!!str 1", "!!int '0x1'", "!!bool 'yes'", "!!float 1")
+	asJSON := func(key string) string {
+		converted, err := yaml.YAMLToJSON([]byte(key + ": 0"))
+		kit.Check(t, err)
+		return string(converted)
+	}
+	for _, a := range keys {
+		for _, b := range keys {
+			root, _, err := new(Parser).Parse([]byte(a + ": 0\n" + b + ": 0"))
+			kit.Check(t, err)
+			kit.Equal(t, a+" repeats "+b, root.RepeatedKey().Exists(), asJSON(a) == asJSON(b))
+		}
 	}
 }
 

@@ -52,7 +52,7 @@ func (l *linter) checkEntryFile(d *model.Descriptor) {
 }
 
 func (l *linter) checkYANG(d *model.Descriptor) {
-	yang := d.Metadata.Get("yang_definitions")
+	yang := d.YANG()
 	if yang.Name == "" {
 		return
 	}

@@ -83,7 +83,7 @@ var forms = map[model.Form]struct {
 	name    string
 }{
 	model.AnyText:       {regexp.MustCompile(`.`), "some text"},
-	model.DottedNumbers: {regexp.MustCompile(`^\d+(\.\d+)*$`), "numbers parted by dots"},
+	model.DottedNumbers: {regexp.MustCompile(`^\d+(\.\d+)*$`), "numbers separated by dots"},
 	model.VersionList:   {regexp.MustCompile(`^\d+\.\d+\.\d+(\s*,\s*\d+\.\d+\.\d+)*$`), "a list such as 2.7.1,3.3.1"},
 	model.SnapshotScope: {regexp.MustCompile(`^(PARTIAL|FULL)$`), "PARTIAL or FULL"},
 }

@@ -116,7 +116,7 @@ func (l *linter) checkAllInside(file string, entries []manifest.Entry) {
 func (l *linter) checkArtifactSignatures() {
 	for _, entry := range l.Manifest.Entries {
 		for _, field := range entry.Fields {
-			if (field.Is("Signature") || field.Is("Certificate")) && l.Files.Find(field) == "" {
+			if field.IsOfSignature() && l.Files.Find(field) == "" {
 				l.flag(ruleSignatureFile, at(l.Manifest.Path, field), "%s names %s, which is not in the package", field.Name, field.Value)
 			}
 		}

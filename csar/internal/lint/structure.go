@@ -48,10 +48,10 @@ func (l *linter) checkManifestPlace() {
 	switch {
 	case l.kind == model.Snapshot && !strings.EqualFold(f, names.SnapshotManifest):
 		l.flag(ruleManifestName, in(f), "a snapshot's manifest must be %s at the root", names.SnapshotManifest)
-	case l.kind != model.Snapshot && l.Meta.Path == "" && l.Entry != "" && f != l.BesideEntry(".mf"):
-		l.flag(ruleManifestName, in(f), "the manifest must be %s at the root", l.BesideEntry(".mf"))
-	case l.fixesNames && l.Entry != "" && path.Base(f) != l.BesideEntry(".mf"):
-		l.flag(ruleManifestName, in(f), "SOL004 2.4.1 wants the manifest named %s", l.BesideEntry(".mf"))
+	case l.kind != model.Snapshot && l.Meta.Path == "" && l.Entry != "" && f != l.BesideEntry(names.ManifestSuffix):
+		l.flag(ruleManifestName, in(f), "the manifest must be %s at the root", l.BesideEntry(names.ManifestSuffix))
+	case l.fixesNames && l.Entry != "" && path.Base(f) != l.BesideEntry(names.ManifestSuffix):
+		l.flag(ruleManifestName, in(f), "SOL004 2.4.1 wants the manifest named %s", l.BesideEntry(names.ManifestSuffix))
 	}
 }
 

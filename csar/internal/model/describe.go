@@ -43,7 +43,7 @@ type Link struct {
 func (r Reading) Links(budget *Budget) ([]Link, error) {
 	l := linker{budget: budget}
 	l.add(r.Meta.Path, r.Entry, "entry")
-	l.add(r.Entry, r.Names.Place(r.EntryDescriptor().Metadata.Get("yang_definitions")), "yang")
+	l.add(r.Entry, r.Names.Place(r.EntryDescriptor().YANG()), "yang")
 	for name, key := range map[string]string{"changelog": KeyChangeLog, "tests": KeyTests, "licenses": KeyLicenses} {
 		l.add(r.Meta.Path, r.Locate(key), name)
 	}

@@ -32,6 +32,9 @@ type Descriptor struct {
 	isService bool // it has nodes that only a network service has
 }
 
+// YANG returns the field that names a YANG descriptor, in whose place this one stands.
+func (d *Descriptor) YANG() manifest.Field { return d.Metadata.Get("yang_definitions") }
+
 // A Loader returns a file's bytes, or ErrPassOver.
 type Loader func(path string) ([]byte, error)
 

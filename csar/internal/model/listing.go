@@ -84,6 +84,11 @@ func (l *Listing) Members(paths ...string) []*archive.Member {
 	return found
 }
 
+// CertificateFiles returns the files that are named as certificates are.
+func (l *Listing) CertificateFiles() []*archive.Member {
+	return l.Members(l.Where(names.IsCertificate)...)
+}
+
 // Adopting returns a listing in which the litter that these blocks name counts as files.
 func (l *Listing) Adopting(blocks ...[]manifest.Entry) *Listing {
 	if l.Top != "" || len(l.Litter) == 0 {
@@ -99,6 +104,14 @@ func (l *Listing) Adopting(blocks ...[]manifest.Entry) *Listing {
 	more.Index = l.With(named...)
 	more.Litter = slices.DeleteFunc(slices.Clone(l.Litter), func(m *archive.Member) bool { return more.Has(m.Name) })
 	return &more
+}
+
+// TopNote names the folder around everything, if there is one. Nothing signs that name.
+func (l *Listing) TopNote() []string {
+	if l.Top == "" {
+		return nil
+	}
+	return []string{fmt.Sprintf("all its files are in the folder %s, which is not shown", l.Top)}
 }
 
 // LitterNote says that litter was left out, if any was.

@@ -5,6 +5,8 @@ import (
 	"path"
 	"slices"
 	"strings"
+
+	"github.com/csarfs/csarfs/internal/text"
 )
 
 // The names that the standards fix.
@@ -40,10 +42,7 @@ func AtRoot(name string) bool { return !strings.Contains(name, "/") }
 func OnePart(id string) string { return strings.ReplaceAll(id, "/", "%2F") }
 
 // IsURI reports whether a Source is outside the package.
-func IsURI(source string) bool {
-	scheme, _, found := strings.Cut(source, "://")
-	return found && scheme != "" && strings.Trim(strings.ToLower(scheme), "abcdefghijklmnopqrstuvwxyz0123456789+-.") == ""
-}
+func IsURI(source string) bool { return text.IsURI(source) }
 
 // IsYAML reports whether name may be a descriptor's.
 func IsYAML(name string) bool { return HasExtension(name, ".yaml", ".yml") }

@@ -16,7 +16,6 @@ import (
 	"sync/atomic"
 
 	"github.com/csarfs/csarfs/csar/internal/model"
-	"github.com/csarfs/csarfs/csar/internal/sign"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/keysearch"
@@ -138,15 +137,17 @@ func (p *packer) survey(f string, finder keysearch.Finder, add func(n int)) {
 func (p *packer) checkKeys(files []string) error {
 	var own, flags []string
 	for _, f := range files {
-		switch found := p.surveys[f].keys; {
+		found := p.surveys[f].keys
+		switch {
 		case found.Own:
-			own, flags = append(own, p.pathOf(f)), append(flags, "--exclude "+text.GlobWord(p.Files.Top+f))
+			own, flags = append(own, p.pathOf(f)), append(flags, "--exclude "+text.GlobWord(onlyAt(p.Files.Top+f)))
 		case found.Other && !p.encrypted[f]:
 			p.Notice(fmt.Sprintf("%s holds a private key, which whoever gets the package will have; --exclude or --encrypt keeps it from them", f))
 		case p.isPassphrase(f) && !p.encrypted[f]:
 			p.Notice(fmt.Sprintf("%s is the signing key's passphrase, which whoever gets the package will have; --exclude keeps it from them", f))
-		case found.Partial:
-			p.Notice(fmt.Sprintf("%s unpacks to more than was searched for private keys", f))
+		}
+		if found.Partial && !found.Own {
+			p.Notice(fmt.Sprintf("%s is too large or too deeply nested to search fully for private keys; check it yourself", f))
 		}
 	}
 	if len(own) == 0 {
@@ -165,7 +166,7 @@ func (p *packer) noticeUnopened(files []string) {
 		}
 	}
 	if len(unopened) > 0 {
-		p.Notice("pack cannot search for private keys inside " + sign.Some(unopened, 3))
+		p.Notice("pack cannot search for private keys inside " + text.Some(unopened, 3))
 	}
 }
 

@@ -11,7 +11,7 @@ import (
 // forMaker replaces the advice to ask the maker, who is the one that runs pack.
 func forMaker(err error) error {
 	kind, hint := fault.Explain(err)
-	if !strings.Contains(hint, "its maker") {
+	if !strings.Contains(hint, "maker") {
 		return err
 	}
 	return kind.Errorf("correct that in the folder, or --exclude the file, and pack again", "%w", err)

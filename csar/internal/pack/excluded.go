@@ -58,7 +58,7 @@ func (p *packer) certificateFiles(in *model.Package) []string {
 	for _, pair := range in.Pairs {
 		files = append(files, pair.Certificate)
 	}
-	return slices.DeleteFunc(model.NewIndex(files, nil).Paths, func(f string) bool { return f == "" })
+	return model.NewIndex(files, nil).Paths
 }
 
 // keptPairs returns the older signatures that stay in the package.

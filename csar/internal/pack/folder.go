@@ -37,20 +37,11 @@ func readFolder(dir string, folder source.Folder, o Options) (*model.Package, er
 			m.Source = pinned.New(m.Source)
 		}
 	}
-	p, err := read.Archive(dir, a)
+	p, err := read.ToPack(dir, a)
 	if err != nil {
-		if inner, _ := read.WrapperParts(model.List(a)); inner != "" {
-			return nil, fault.Unreadable.Errorf("to sign it as it is, use csarfs sign on the wrapper's zip; to change it, unzip "+text.ShellWord(inner)+" and pack that folder",
-				"it is an unzipped wrapper around %s, and not a package's files", inner)
-		}
+		return nil, explainUnread(model.List(a), err)
 	}
-	if yamls := model.List(a).AtRoot(names.IsYAML); err != nil && len(yamls) > 1 && model.List(a).Meta() == "" {
-		return nil, fault.Unreadable.Errorf("name the entry file, as in --entry "+text.ShellWord(yamls[0]), "%w", err)
-	}
-	if err != nil {
-		return nil, err
-	}
-	if p.EntryDescriptor().Metadata.Get("yang_definitions").Name != "" && p.Meta.Path != "" && !folder.Has(p.Files.Top+p.Meta.Path) {
+	if p.EntryDescriptor().YANG().Name != "" && p.Meta.Path != "" && !folder.Has(p.Files.Top+p.Meta.Path) {
 		return nil, fault.Usage.Errorf("move the other YAML files off the root, or --exclude them", "--entry needs a TOSCA.meta, which a package with a YANG descriptor must not have")
 	}
 	if o.EntryFile != "" && p.EntryDescriptor().Keys.Get("tosca_definitions_version").Value == "" {
@@ -58,6 +49,18 @@ func readFolder(dir string, folder source.Folder, o Options) (*model.Package, er
 			"--entry %s is no TOSCA descriptor: %v", o.EntryFile, cmp.Or(p.EntryDescriptor().Broken, errors.New("it has no tosca_definitions_version")))
 	}
 	return p.WithoutChancePairs(), p.Ambiguity
+}
+
+// explainUnread says what to do about files that could not be read as a package.
+func explainUnread(files *model.Listing, err error) error {
+	if inner, _ := read.WrapperParts(files); inner != "" {
+		return fault.Unreadable.Errorf("to sign it as it is, use csarfs sign on the wrapper's zip; to change it, unzip "+text.ShellWord(inner)+" and pack that folder",
+			"it is an unzipped wrapper around %s, and not a package's files", inner)
+	}
+	if yamls := files.AtRoot(names.IsYAML); len(yamls) > 1 && files.Meta() == "" {
+		return fault.Unreadable.Errorf("name the entry file with --entry; it is one of "+text.Some(yamls, 5), "%w", err)
+	}
+	return err
 }
 
 // withEntry returns the files with a TOSCA.meta that names the entry file, if one is asked for and they need that.

@@ -63,7 +63,7 @@ func renaming(text []byte, err error) ([]byte, error) {
 
 // isStale reports whether a field of a file's block names a signature or certificate that no longer applies.
 func (p *packer) isStale(f string, field manifest.Field) bool {
-	return (field.Is("Signature") || field.Is("Certificate")) && (p.SignArtifacts || p.encrypted[f] || p.lacks(field.Value) != "")
+	return field.IsOfSignature() && (p.SignArtifacts || p.encrypted[f] || p.lacks(field.Value) != "")
 }
 
 // keptSets returns the non-MANO sets, less the files that are left out and any set that this empties.

@@ -35,7 +35,7 @@ func (p *packer) needs() (all []need) {
 	add("the manifest", named(cmp.Or(p.Manifest.Path, p.manifestPath)))
 	add("the entry file", p.Meta.Header.Get(model.KeyEntry), named(p.Entry))
 	add("a descriptor", p.OtherDefinitions()...)
-	add("the YANG descriptor", p.EntryDescriptor().Metadata.Get("yang_definitions"))
+	add("the YANG descriptor", p.EntryDescriptor().YANG())
 	add("the snapshot record", p.Manifest.Metadata.Get("Vnfsr"))
 	add("the snapshot's VNFD", p.Manifest.Metadata.Get("Vnfd"))
 	for _, key := range []struct{ name, what string }{
@@ -110,7 +110,7 @@ func errNeeded(name, what string, why cause) error {
 	if why == byFlag {
 		return fault.Usage.Errorf("narrow the glob, or stop naming it in the package", "--exclude matches %s, which is %s", name, what)
 	}
-	return fault.Unreadable.Errorf("rename it", "%s is %s, and would be left out as %s", name, what, why)
+	return fault.Unreadable.Errorf("rename it", "%s is %s, and would be left out %s", name, what, why)
 }
 
 // checkLicenses is for a folder that is still there, and has no file that is packed.

@@ -71,7 +71,7 @@ func byWhom(subjects []string) string {
 	for i, subject := range subjects {
 		subjects[i] = cmp.Or(subject, "an unknown signer")
 	}
-	return cmp.Or(strings.Join(subjects, " and "), "nobody that can be told")
+	return cmp.Or(strings.Join(subjects, " and "), "an unknown signer")
 }
 
 func (p *packer) noticeSignatures() {

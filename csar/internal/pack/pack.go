@@ -127,11 +127,8 @@ func (p *packer) checkWritten(name string) error {
 	if err != nil {
 		return errReadingBack(name, err)
 	}
-	stop := context.AfterFunc(p.ctx, func() { pkg.Close() })
-	defer stop()
-	defer pkg.Close()
 	add, end := p.Progress("reading back", pkg.Info().Size)
-	report, err := pkg.Verify(add)
+	report, _, err := sign.Verify(p.ctx, pkg, add)
 	end()
 	if p.ctx.Err() != nil {
 		return p.ctx.Err()

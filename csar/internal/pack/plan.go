@@ -4,8 +4,10 @@ import (
 	"context"
 	"crypto/x509"
 	"fmt"
+	"path"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/bmatcuk/doublestar/v4"
@@ -13,6 +15,7 @@ import (
 	"github.com/csarfs/csarfs/csar/internal/model"
 	"github.com/csarfs/csarfs/csar/internal/names"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/text"
 	"github.com/csarfs/csarfs/manifest"
 )
 
@@ -149,7 +152,7 @@ func (p *packer) planManifest() error {
 	case len(declared) > 0:
 		p.manifestPath = names.Tidy(declared[0].Value)
 	case p.Entry != "":
-		p.manifestPath = p.BesideEntry(".mf")
+		p.manifestPath = p.BesideEntry(names.ManifestSuffix)
 	case p.lacks(p.Meta.Header.Get(model.KeyEntry).Value) != "": // checkNeeds says so
 		return nil
 	default:
@@ -175,6 +178,14 @@ func (p *packer) planEncryption() error {
 			default:
 				p.encrypted[f] = true
 			}
+		}
+	}
+	for _, glob := range p.Encrypt {
+		missed := p.Files.Where(func(f string) bool {
+			return !p.encrypted[f] && !names.AtRoot(f) && !strings.Contains(glob, "/") && doublestar.MatchUnvalidated(glob, path.Base(f))
+		})
+		if len(missed) > 0 {
+			p.Notice(fmt.Sprintf("not encrypted: %s; to match in every folder, write --encrypt %s", text.Some(missed, 5), text.ShellWord("**/"+glob)))
 		}
 	}
 	return nil

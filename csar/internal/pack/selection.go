@@ -10,8 +10,8 @@ import (
 	"github.com/bmatcuk/doublestar/v4"
 
 	"github.com/csarfs/csarfs/csar/internal/names"
-	"github.com/csarfs/csarfs/csar/internal/sign"
 	"github.com/csarfs/csarfs/internal/source"
+	"github.com/csarfs/csarfs/internal/text"
 	"github.com/csarfs/csarfs/internal/tree"
 )
 
@@ -19,9 +19,9 @@ import (
 type cause string
 
 const (
-	versionControl cause = "version control's"
-	finder         cause = "macOS Finder's"
-	byFlag         cause = "excluded"
+	versionControl cause = "as version control data"
+	finder         cause = "as macOS Finder data"
+	byFlag         cause = "by --exclude"
 )
 
 var clutter = func() map[string]cause {
@@ -93,6 +93,14 @@ func excludes(glob, name string, isFolder bool) bool {
 	return (isFolder || !onlyFolders) && doublestar.MatchUnvalidated(strings.TrimPrefix(strings.TrimPrefix(glob, "./"), "/"), name)
 }
 
+// onlyAt keeps a name at the root from matching at any depth.
+func onlyAt(name string) string {
+	if names.AtRoot(name) {
+		return "./" + name
+	}
+	return name
+}
+
 // lacks returns why a path from the folder is left out, or "".
 func (s *selection) lacks(name string) cause {
 	for name = names.Tidy(name); name != ""; name = tree.Dir(name) {
@@ -110,7 +118,7 @@ func (s *selection) notices() (all []string) {
 	}
 	for _, why := range []cause{versionControl, finder, byFlag} {
 		if left := slices.Sorted(slices.Values(by[why])); len(left) > 0 {
-			all = append(all, fmt.Sprintf("left out as %s: %s", why, sign.Some(left, 10)))
+			all = append(all, fmt.Sprintf("left out %s: %s", why, text.Some(left, 10)))
 		}
 	}
 	for _, glob := range s.globs {

@@ -1,12 +1,9 @@
 package read
 
 import (
-	"crypto/x509"
 	"slices"
 
 	"github.com/csarfs/csarfs/csar/internal/model"
-	"github.com/csarfs/csarfs/csar/internal/names"
-	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/manifest"
 )
@@ -107,32 +104,6 @@ func (a *assembly) hasOtherDigest(f *claim.File, w written) bool {
 	}
 	in := f.Digests[0].In
 	return in.Path != w.Meta.Path || f.ListedIn == nil || len(in.Digests) > 0 || len(in.CoveredBy) > 0
-}
-
-// excuseCertificate marks the package's own certificate, if the manifest leaves it out.
-func (a *assembly) excuseCertificate(w written, manifestSignature *claim.Signature) {
-	places := []string{w.Conventional(model.KeyCertificate), names.Stem(a.manifest.Path) + names.CertificateSuffix}
-	if record := w.Names.Find(w.Manifest.Metadata.Get("Vnfsr")); record != "" {
-		places = append(places, names.Stem(record)+names.CertificateSuffix)
-	}
-	if declared := w.Locate(model.KeyCertificate); a.proved(w.Meta.Path) != nil || names.MayBeCertificate(declared) {
-		places = append([]string{declared}, places...)
-	}
-	if f := a.byPath[w.Names.First(places...)]; f != nil {
-		a.excuse(f, manifestSignature, certificatesIn)
-	}
-}
-
-// excuse makes an unlisted file an accessory of a signature.
-func (a *assembly) excuse(f *claim.File, of *claim.Signature, holds func(*archive.Member) ([]*x509.Certificate, bool)) {
-	m, here := f.Source.(*archive.Member)
-	if f.Named || !here || f == a.manifest {
-		return
-	}
-	if f.Accessory == nil {
-		f.Accessory = &claim.Accessory{Holds: holding(m, holds)}
-	}
-	f.Accessory.For = append(f.Accessory.For, of)
 }
 
 // splitFolders tells the archive's folder entries that signed text names from the rest.

@@ -17,8 +17,7 @@ import (
 	"github.com/csarfs/csarfs/manifest"
 )
 
-// An assembly is the files that go to integrity, as they are put together. It is the
-// one thing in this package that is changed after it is made.
+// An assembly is the files that go to integrity, as they are put together.
 type assembly struct {
 	view     *signed.View // nil if there is none
 	listing  *model.Listing

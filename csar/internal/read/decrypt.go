@@ -66,7 +66,7 @@ func (a *assembly) guardName(sibling *claim.File) {
 		return
 	}
 	if sibling.NeedsTie = a.view.HasSealedSignature(sibling.Path); !a.view.Whole() {
-		sibling.Void = "a signed file that could give this name to other bytes has failed"
+		sibling.Void = "a signed file that could list other bytes under this name has failed its check"
 	}
 }
 

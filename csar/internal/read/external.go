@@ -17,6 +17,7 @@ import (
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/fetch"
 	"github.com/csarfs/csarfs/internal/input"
+	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/source"
 	"github.com/csarfs/csarfs/internal/tree"
 )
@@ -64,7 +65,7 @@ func (a *assembly) obtainExternal(in *input.Input, t texts, c claim.Contents, op
 			f.Source, err = o.obtain(uri, name)
 		}
 		switch {
-		case errors.Is(err, fetch.ErrStorage):
+		case errors.Is(err, fetch.ErrStorage), errors.Is(err, limit.ErrExceeded):
 			return fmt.Errorf("%s: %w", fetch.Shown(f.URI), err)
 		case err != nil:
 			f.Problem, f.Remedy = "it was not obtained: "+err.Error(), fault.Hint(err)
@@ -98,7 +99,7 @@ type obtainer struct {
 	admitted func() (bool, error)
 }
 
-var errNotAdmitted = fault.Failed.Errorf("it is fetched once the package is admitted", "nothing is fetched for a package that is refused")
+var errNotAdmitted = fault.Failed.Errorf(fetch.HintNotYet, "nothing is fetched for a package that is refused")
 
 func (o obtainer) obtain(uri *url.URL, name string) (claim.Source, error) {
 	if o.local != nil {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/csarfs/csarfs/csar/internal/model"
 	"github.com/csarfs/csarfs/csar/internal/names"
+	"github.com/csarfs/csarfs/csar/internal/signed"
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
@@ -39,6 +40,7 @@ type texts struct {
 	meta         model.Meta
 	entry        string
 	manifest     model.Manifest
+	guessed      bool          // the manifest is only the one file anywhere that is named like one
 	signature    *model.Judged // the manifest's, or nil
 	literal      func() bool   // see signed.Manifest
 	certificates *model.Certificates
@@ -55,9 +57,12 @@ func findTexts(load loader, m members) (t texts, err error) {
 			return t, err
 		}
 	}
+	if m.toPack && t.guessed && !signed.LooksLikeManifest(t.manifest.Manifest) {
+		t.manifest, body, block = model.Manifest{}, nil, nil
+	}
 	t.files = m.files.Adopting(t.manifest.Entries, t.meta.Entries)
 	global := t.files.Members(model.Reading{Names: t.files.Index, Meta: t.meta, Entry: t.entry}.Locate(model.KeyCertificate))
-	certificates := slices.Concat(t.files.Members(t.files.Where(names.IsCertificate)...), global)
+	certificates := slices.Concat(t.files.CertificateFiles(), global)
 	for _, entry := range t.manifest.Entries {
 		certificates = append(certificates, t.files.Members(t.files.Find(entry.Fields.Get("Certificate")))...)
 	}
@@ -94,6 +99,9 @@ func findLayout(load loader, files *model.Listing) (t texts, err error) {
 		return t, notAPackage(yamls, files.AtRoot(func(name string) bool { return names.HasExtension(name, ".csar", ".zip") }))
 	}
 	t.manifest.Path, t.ambiguity = findManifest(model.Reading{Names: files.Index, Meta: t.meta, Entry: t.entry})
+	if t.manifest.Path == "" {
+		t.manifest.Path, t.guessed = model.TheOne(files.Where(names.IsManifest)), true
+	}
 	return t, nil
 }
 
@@ -118,7 +126,7 @@ func findManifest(r model.Reading) (found string, ambiguity error) {
 		found = cmp.Or(found, name)
 	}
 	if found = cmp.Or(found, r.Names.First(r.BesideEntry(names.ManifestSuffix))); found == "" {
-		found = cmp.Or(model.TheOne(r.Names.AtRoot(names.IsManifest)), model.TheOne(r.Names.Where(names.IsManifest)))
+		found = model.TheOne(r.Names.AtRoot(names.IsManifest))
 	}
 	return found, ambiguity
 }

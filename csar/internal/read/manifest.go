@@ -4,12 +4,9 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
-	"slices"
-	"strings"
 	"sync"
 
 	"github.com/csarfs/csarfs/csar/internal/model"
-	"github.com/csarfs/csarfs/csar/internal/names"
 	"github.com/csarfs/csarfs/csar/internal/signed"
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/archive"
@@ -61,18 +58,10 @@ func judgeManifest(builder *integrity.Builder, t texts, body, block []byte, cert
 			}
 			t.manifest.Manifest = *parsed
 		}
-		t.literal = sync.OnceValue(func() bool { return isAsPackWrites(t.manifest.Manifest, form) })
+		t.literal = sync.OnceValue(func() bool { return t.manifest.IsPlain(form) })
 		break
 	}
 	return t, nil
-}
-
-// isAsPackWrites reports whether a text is what csarfs pack would write. That writes any name as it is.
-func isAsPackWrites(m manifest.Manifest, text []byte) bool {
-	local := slices.DeleteFunc(slices.Clone(m.Entries), func(e manifest.Entry) bool { return names.IsURI(e.Source.Value) })
-	again, err := m.Marshal()
-	return err == nil && bytes.Equal(again, text) &&
-		slices.IsSortedFunc(local, func(a, b manifest.Entry) int { return strings.Compare(a.Source.Value, b.Source.Value) })
 }
 
 // deriveView hands the signed package nothing of the archive but a way to prove a file.

@@ -1,4 +1,5 @@
-// Package read opens an ETSI package. Open is the whole sequence; each other file is one of its steps.
+// Package read opens an ETSI package. Open is the whole sequence, and most other files are
+// its steps. written.go reads a package for lint, pack and sign, and trusts nobody.
 package read
 
 import (
@@ -72,7 +73,7 @@ func Open(in *input.Input, options Options) (*integrity.Package, error) {
 	}
 	plain := files.addPlainSiblings(options.Key)
 
-	contents.Files, contents.Notes = files.files, slices.Concat(rest.notes(), files.notes, texts.files.LitterNote())
+	contents.Files, contents.Notes = files.files, slices.Concat(rest.notes(), files.notes, texts.files.TopNote(), texts.files.LitterNote())
 	contents.Folders, contents.UnnamedFolders = splitFolders(texts.files.Folders, rest.Reading, members.trusted)
 	addStrays(&contents, files.strays)
 	if err := files.describe(&contents, rest.Reading, requireTrusted, budget); err != nil {

@@ -74,7 +74,7 @@ func (a *assembly) members(paths ...string) (found []*archive.Member) {
 
 var errNotListed = fault.Failed.Errorf("do not use this copy; get the package again from its maker", "the manifest gives the digest of another signature for this file")
 
-var errOverSignature = fault.Failed.Errorf("do not use this copy; get the package again from its maker", "the manifest lists this file as a signature, and nothing ties another to it")
+var errOverSignature = fault.Failed.Errorf("do not use this copy; get the package again from its maker", "the manifest lists this signature file without a digest, so it may have been replaced")
 
 // weigh says what a signature can do for its artifact under the view.
 func (a *assembly) weigh(signature *claim.Signature, pair model.Pair, inView bool) {
@@ -94,7 +94,7 @@ func (a *assembly) weigh(signature *claim.Signature, pair model.Pair, inView boo
 	}
 }
 
-var errTakenName = fault.Failed.Errorf("ask the package's maker to list this file's digest", "its name is that of the manifest or of a decrypted file, and nothing ties another file to it")
+var errTakenName = fault.Failed.Errorf("ask the package's maker to list this file's digest", "the manifest gives no digest for it, and its name belongs to the manifest or to a decrypted file")
 
 // hasOtherBytes reports whether a name that is listed with no digest may be so because it needs none.
 func (a *assembly) hasOtherBytes(path string) bool {

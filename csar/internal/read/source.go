@@ -29,16 +29,6 @@ func listSource(in *input.Input) (*archive.Archive, error) {
 	return in.List()
 }
 
-// checkAll makes the checks that listing a distant zip puts off.
-func (m members) checkAll() error {
-	if m.wrapper != nil {
-		if err := m.wrapper.Files.Archive.CheckAll(); err != nil {
-			return err
-		}
-	}
-	return m.files.Archive.CheckAll()
-}
-
 // checkTop looks only at the top of a folder, since one that is no package may be huge.
 func checkTop(name string, folder source.Folder) error {
 	var files, folders []string

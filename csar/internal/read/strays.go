@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"path"
 	"slices"
-	"sync/atomic"
 
 	"github.com/csarfs/csarfs/csar/internal/model"
 	"github.com/csarfs/csarfs/csar/internal/names"
@@ -14,7 +13,6 @@ import (
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/cms"
-	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/pki"
 )
 
@@ -107,35 +105,6 @@ func disguised(a *archive.Archive) (all []claim.Stray) {
 		}
 	}
 	return all
-}
-
-// holdsOnly reports whether a file that nothing signs passes a test, and hides no other member.
-func holdsOnly(m *archive.Member, test func([]byte) bool) bool {
-	data, err := claim.ReadAll(m, limit.Signature)
-	return err == nil && test(data) && m.CheckAlone() == nil
-}
-
-// holding remembers only a yes, since a no may be for a file that could not be read just then.
-func holding(m *archive.Member, holds func(*archive.Member) ([]*x509.Certificate, bool)) func() ([]*x509.Certificate, bool) {
-	var known atomic.Pointer[[]*x509.Certificate]
-	return func() ([]*x509.Certificate, bool) {
-		if held := known.Load(); held != nil {
-			return *held, true
-		}
-		held, only := holds(m)
-		if only {
-			known.Store(&held)
-		}
-		return held, only
-	}
-}
-
-func certificatesIn(m *archive.Member) (held []*x509.Certificate, only bool) {
-	only = holdsOnly(m, func(data []byte) bool {
-		held = cms.BareCertificates(data)
-		return len(held) > 0
-	})
-	return held, only
 }
 
 // litter returns Finder's files. To be wary is to make sure that each is what its name says.

@@ -26,6 +26,7 @@ type members struct {
 	cover     []*claim.Signature
 	trusted   bool // some of that is
 	outermost bool // so is some of it that is over the wrapper too
+	toPack    bool // the manifest is to be rewritten, so no artifact may be taken for it
 }
 
 func listMembers(in *input.Input) (m members, err error) {
@@ -33,7 +34,7 @@ func listMembers(in *input.Input) (m members, err error) {
 	if m, err = listUnwrapped(in); err != nil {
 		return m, err
 	}
-	certificates := m.files.Members(m.files.Where(names.IsCertificate)...)
+	certificates := m.files.CertificateFiles()
 	if err := whole.Reconsider(model.NewCertificates(certificates...).Index); err != nil {
 		return m, err
 	}
@@ -47,6 +48,16 @@ func listMembers(in *input.Input) (m members, err error) {
 
 func isTrusted(builder *integrity.Builder, signatures []*claim.Signature) bool {
 	return slices.ContainsFunc(signatures, func(s *claim.Signature) bool { return builder.Judged(s).State == integrity.Trusted })
+}
+
+// checkAll makes the checks that listing a distant zip puts off.
+func (m members) checkAll() error {
+	if m.wrapper != nil {
+		if err := m.wrapper.Files.Archive.CheckAll(); err != nil {
+			return err
+		}
+	}
+	return m.files.Archive.CheckAll()
 }
 
 // signatures returns the wrapper's.
@@ -127,11 +138,18 @@ func findWrapper(l *model.Listing) (wrapping, bool) {
 	return wrapping{l, inner, signatures, certificates}, true
 }
 
+// WrapperParts returns the files that Open takes for a wrapper's package and for its
+// signatures. It judges nothing, and inner is "" if the files are no wrapper.
+func WrapperParts(files *model.Listing) (inner string, signatures []string) {
+	w, _ := findWrapper(files)
+	return w.inner, w.signatures
+}
+
 func isCSAR(name string) bool { return names.HasExtension(name, ".csar") }
 
 func isNamesake(name, of string) bool { return strings.HasPrefix(name, names.Stem(of)+".") }
 
-func isZip(m *archive.Member) bool { return startsWith(m, "PK\x03\x04") }
+func isZip(m *archive.Member) bool { return startsWith(m, archive.ZipMagic) }
 
 func startsWith(m *archive.Member, magic string) bool {
 	r, err := m.Source.Open() // the member's own Open would send for all of it
@@ -166,7 +184,7 @@ func (u unwrapper) unwrap() (members, error) {
 		return members{}, err
 	}
 	w := &model.Wrapper{Files: u.files, Inner: u.inner, Certificates: u.certificates}
-	all := model.NewCertificates(slices.Concat(certificates, files.Members(files.Where(names.IsCertificate)...))...)
+	all := model.NewCertificates(slices.Concat(certificates, files.CertificateFiles())...)
 	for _, s := range signatures {
 		if len(all.Files) > len(certificates) {
 			err = cmp.Or(err, u.builder.Reconsider(s, func() ([]claim.Signer, error) { return all.SignersIn(u.files.Member(s.Name)) }))

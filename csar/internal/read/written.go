@@ -28,6 +28,11 @@ func Archive(name string, a *archive.Archive) (*model.Package, error) {
 	return asWritten(name, members{files: model.List(a)})
 }
 
+// ToPack is Archive for a folder that is to be packed.
+func ToPack(name string, a *archive.Archive) (*model.Package, error) {
+	return asWritten(name, members{files: model.List(a), toPack: true})
+}
+
 func trustingNobody() *integrity.Builder {
 	builder, _ := integrity.NewBuilder(integrity.Policy{}) // it names no file that could fail
 	return builder

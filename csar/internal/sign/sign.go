@@ -111,7 +111,7 @@ func (j Job) signPinned(ctx context.Context, file source.File, readErr func() er
 			}
 		})
 	}
-	report, info, err := verify(both, pkg, add)
+	report, info, err := Verify(both, pkg, add)
 	stopped := both.Err() != nil
 	if err != nil || !report.OK {
 		stop()
@@ -133,8 +133,8 @@ func (j Job) signPinned(ctx context.Context, file source.File, readErr func() er
 	return wrapper.Finish(ctx, zip, j.Signer, digest)
 }
 
-// verify checks every file, and closes the package.
-func verify(ctx context.Context, pkg *integrity.Package, add func(n int)) (integrity.Report, integrity.Info, error) {
+// Verify checks every file unless ctx ends first, and closes the package.
+func Verify(ctx context.Context, pkg *integrity.Package, add func(n int)) (integrity.Report, integrity.Info, error) {
 	closeOnce := sync.OnceFunc(func() { pkg.Close() })
 	defer closeOnce()
 	defer context.AfterFunc(ctx, closeOnce)()
@@ -158,21 +158,13 @@ func (j Job) judge(report integrity.Report, info integrity.Info) error {
 		}
 	}
 	if len(unchecked) > 0 && report.Status != integrity.Unchecked { // else the verdict itself says so
-		j.Notice("no digest or signature covers these, and yours will: " + Some(unchecked, 10))
+		j.Notice("no digest or signature covers these, and yours will: " + text.Some(unchecked, 10))
 	}
 	external := slices.DeleteFunc(slices.Clone(report.Files), func(f integrity.FileReport) bool { return f.URI == "" || strings.HasPrefix(f.URI, claim.InRegistry) })
 	if len(external) > 0 && !j.SignatureOnly {
 		j.Notice(fmt.Sprintf("%s has %s outside it, which ETSI does not allow in a wrapper; --signature-only makes none", j.Name, text.Count(len(external), "artifact")))
 	}
 	return nil
-}
-
-// Some lists the first few names, and counts the rest.
-func Some(names []string, most int) string {
-	if len(names) <= most {
-		return strings.Join(names, ", ")
-	}
-	return fmt.Sprintf("%s, and %d more", strings.Join(names[:most], ", "), len(names)-most)
 }
 
 // wrapperFor returns a new wrapper around a zip, or one in the place of the wrapper that the file is.

@@ -114,8 +114,7 @@ func certificatesIn(pkg claim.Source) *pki.Index {
 	if err != nil { // then its check found none there either
 		return pki.NewIndex()
 	}
-	files := model.List(a)
-	return model.NewCertificates(files.Members(files.Where(names.IsCertificate)...)...).Index()
+	return model.NewCertificates(model.List(a).CertificateFiles()...).Index()
 }
 
 // signAfter is Sign, with the signers of an older signature of pkg kept, if there is one.

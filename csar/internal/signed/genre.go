@@ -36,6 +36,11 @@ func CheckGenre(signed []byte, m manifest.Manifest) error {
 	return nil
 }
 
+// LooksLikeManifest tells an ETSI manifest, even one that lists nothing yet, from a jar's or an OVF's.
+func LooksLikeManifest(m manifest.Manifest) bool {
+	return slices.ContainsFunc(m.Metadata, isETSI) || slices.ContainsFunc(m.Entries, func(e manifest.Entry) bool { return e.Source.Is("Source") })
+}
+
 func isETSI(f manifest.Field) bool { return etsiKey.MatchString(f.Name) }
 
 // hasForeignKey tells such a text as a Debian control file, which has a Source too, from a bare list of files.

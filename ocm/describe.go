@@ -1,0 +1,43 @@
+package ocm
+
+import (
+	"encoding/json"
+	"fmt"
+	"strings"
+
+	"github.com/csarfs/csarfs/internal/claim"
+	"github.com/csarfs/csarfs/internal/text"
+)
+
+// describe takes the metadata from the signed form, and so never from a volatile label.
+func (r *reading) describe(signed form, from *claim.File) {
+	c := r.root
+	add := func(name, value string, means claim.Meaning) {
+		r.contents.Fields = append(r.contents.Fields, claim.Field{Name: name, Value: value, Means: means, From: from})
+	}
+	add("name", c.Name, claim.Name)
+	add("version", c.Version, claim.Version)
+	add("provider", c.provider.Name, claim.Provider)
+	head, ok := signed.tree()["component"].(object)
+	if !ok {
+		head = signed.tree()["metadata"].(object)
+	}
+	if created, ok := head["creationTime"].(string); ok {
+		add("creation_time", created, 0)
+	}
+	labels, _ := head["labels"].([]any)
+	for _, l := range labels {
+		l := l.(object)
+		value, isText := l["value"].(string)
+		if !isText {
+			var asSigned []any // RFC 8785 writes 0 and -0 alike
+			_ = json.Unmarshal(canonical([]any{l["value"]}), &asSigned)
+			value = strings.TrimSpace(string(text.JSON(asSigned[0])))
+		}
+		add(fmt.Sprint("label.", l["name"]), value, 0)
+	}
+	r.contents.Documents = []claim.Document{
+		{Name: "descriptor.yaml", Render: func() []byte { return c.stored }, Unsigned: true},
+		{Name: "normalised.json", Render: signed.bytes},
+	}
+}
