@@ -120,7 +120,7 @@ func (p *Package) admitStrictly() error {
 			return refuse("no file may be missing: %s is not in the archive", f.path)
 		case c.Source == nil, excused(f, state):
 		case f.untied && !p.policy.allows(f.path):
-			return refuse("no file may be untied: %s has a signature and no digest, so another could be swapped for it", f.path)
+			return refuse("each file needs a digest: %s has only a signature, so another could be swapped for it", f.path)
 		case !least.serves(f.path, state, c.Role == claim.Bookkeeping):
 			return fault.Failed.Errorf(hintAllow(f.path), "under --strict, no file may be added: %s: %s", f.path, f.shortfall(&verdict{state: state}))
 		}

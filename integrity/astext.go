@@ -13,8 +13,8 @@ import (
 // This file finds one true cause of an invalid signature. It decides nothing.
 
 const (
-	reasonAsText = "it is over this file with other line ends, as openssl cms -sign makes it without -binary"
-	hintAsText   = "ask the package's maker to sign it again, with -binary; this copy may well be sound"
+	reasonAsText = "it was made for this file with other line ends, as openssl cms -sign makes it without -binary"
+	hintAsText   = "ask the package's maker to sign it again, with -binary; this copy may well be undamaged"
 )
 
 // signedAsText reports whether a signer's signature would hold for what OpenSSL makes of the bytes as text.

@@ -50,7 +50,7 @@ func (f *File) shortfall(v *verdict) string {
 	case v.state == Trusted:
 		return ""
 	case c.NeedsTie:
-		return "the manifest lists a signature for this name, and nothing shows that it is over these bytes"
+		return "the manifest lists a signature for this name, and nothing shows that it was made for this content"
 	case c.From != nil && f.void == "":
 		return fmt.Sprintf("it comes from %s, which is %s", c.From.Path, v.state)
 	case v.state == Intact && f.pkg.policy.Require != RequireTrusted:
@@ -60,7 +60,7 @@ func (f *File) shortfall(v *verdict) string {
 	case v.state == Intact && f.pkg.lacksOwn(v.signatures) != "":
 		return fmt.Sprintf("it matches, but no signature by %q covers it", f.pkg.lacksOwn(v.signatures))
 	case v.state == Intact:
-		return "it matches, but no trusted signature vouches for that"
+		return "it matches its digest, but no trusted signature covers that digest"
 	case c.Role == claim.Unsigned:
 		return "the format leaves it unsigned"
 	case len(c.Digests) > 0:
@@ -98,7 +98,7 @@ func (f *File) hint(v *verdict) string {
 func (p *Package) explainInvalid(s *SignatureReport) error {
 	hint := s.Hint + "; to look inside all the same, use --require none"
 	if other := p.signatureThatIs(Trusted); other != nil && s.Covers == string(claim.Descriptor) && other.Name != s.Name {
-		hint = "if you know why, judge it by the trusted signature alone: add --signature " + text.ShellWord(other.Name)
+		hint = "if you know why, go by the trusted signature alone: add --signature " + text.ShellWord(other.Name)
 	}
 	return fault.Failed.Errorf(hint, "the %s is invalid: %s", s.Label(), s.Reason)
 }
@@ -107,7 +107,7 @@ func (p *Package) explainInvalid(s *SignatureReport) error {
 func (p *Package) explainUnsigned() error {
 	why, hint := "it is not signed, so it cannot be trusted", "ask its maker for a signed package; to go by its digests alone, use --require digest"
 	if p.pin != nil {
-		hint = "--trust must hold beside --digest; to go by the digest alone, give no --trust"
+		hint = "with both --trust and --digest, it must pass both; to go by the digest alone, give no --trust"
 	} else if !p.hasEvidence() {
 		hint = "if its maker publishes a checksum of the file, add --digest sha256:HEX; to read it unchecked, use --require none"
 		if len(p.policy.Trust) > 0 {

@@ -47,7 +47,7 @@ func (p *Package) plant() error {
 		if twin := p.root.Find(f.path); twin != nil && !twin.IsFolder() {
 			return fault.Unreadable.Errorf("ask the package's maker to rename one of them", "ambiguous archive: two members would be shown as %q", f.path)
 		}
-		f.verdict.Store(&verdict{state: Failed, reason: "it stands in the way of a signed file, and is not shown"})
+		f.verdict.Store(&verdict{state: Failed, reason: "its name is in the way of a signed file, and is not shown"})
 	}
 	folders := p.contents.Folders
 	if !p.policy.Strict {

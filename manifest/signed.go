@@ -77,7 +77,7 @@ func DecodeSignature(signature []byte) ([]byte, error) {
 			return der, nil
 		}
 	}
-	return nil, errors.New("other text stands in or after the signature block, or the block has no end")
+	return nil, errors.New("there is other text in or after the signature block, or the block has no end")
 }
 
 // SignedForms yields the bytes that a signature after body may be over, because

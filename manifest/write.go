@@ -54,7 +54,7 @@ func (w *writer) entries(key string, all []Entry) {
 func (w *writer) fields(indent string, all ...Field) {
 	for _, f := range all {
 		if pair := f.Name + f.Value; strings.ContainsAny(pair, "\r\n") || !utf8.ValidString(pair) || strings.Contains(pair, "-----BEGIN ") {
-			w.err = fmt.Errorf("%q cannot stand in a manifest, as one line of UTF-8 text", f.Value)
+			w.err = fmt.Errorf("%q cannot be written in a manifest, as one line of UTF-8 text", f.Value)
 		}
 		switch {
 		case f.Value == "":

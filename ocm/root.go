@@ -72,7 +72,7 @@ func (r *reading) judgeRoot(chosen string) (form, *claim.File, error) {
 			}
 		}
 		if chosen != "" && s.Name != chosen {
-			judged.Void = fault.Failed.Errorf("to judge this one, use --signature "+text.ShellWord(s.Name), "it is not the one that --signature names")
+			judged.Void = fault.Failed.Errorf("to check this one, use --signature "+text.ShellWord(s.Name), "it is not the one that --signature names")
 		}
 		r.noteVariant(f, s.Digest, "the signature "+s.Name)
 		over[f.serialised], formOf[judged] = append(over[f.serialised], judged), f
@@ -109,7 +109,7 @@ func (r *reading) signaturesNamed(name string) []signature {
 	if name != "" && len(named) == 0 {
 		hint := "ask its maker for a signed archive"
 		if all := r.root.signatures; len(all) > 0 {
-			hint = "leave out --signature to judge them all; the first is --signature " + text.ShellWord(all[0].Name)
+			hint = "leave out --signature to check them all; the first is --signature " + text.ShellWord(all[0].Name)
 		}
 		r.contents.Refusal = fault.Failed.Errorf(hint, "it has no signature named %q", name)
 		return r.root.signatures

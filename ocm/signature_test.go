@@ -75,7 +75,7 @@ func TestOpenPGP(t *testing.T) {
 		{"untrusted the signer is", good, stranger},
 		{"untrusted the OpenPGP key has expired", good, later},
 		{"untrusted the OpenPGP key is weak", sign(weak, rawDigest(c)), trusting(gpg("--export", weak))},
-		{"untrusted it is over a SHA-1", sign(weak, rawDigest(c), "--digest-algo=SHA1"), trusting(gpg("--export", weak))},
+		{"untrusted it uses a SHA-1", sign(weak, rawDigest(c), "--digest-algo=SHA1"), trusting(gpg("--export", weak))},
 		{"untrusted the OpenPGP signature has a critical", sign(maker, rawDigest(c), "--sig-notation=!a@example.org=b"), trusting(key)},
 		{"trusted", good, trusting(key + gpg("--armor --export-secret-keys", maker))},
 		{"unverifiable the OpenPGP key", good, trusting(gpg("--export", other) + gpg("--export-secret-keys", maker))},

@@ -61,7 +61,7 @@ func TestDigest(t *testing.T) {
 	bare, signed := kit.VNF().Zip(), v.seal().With("unlisted", "x").Zip()
 	pkg, pin := kit.Write(t, "p.csar", bare), "--digest="+kit.SHA256(bare)
 	csarfs(t, "verify", pkg).exits(1, "hint: if its maker publishes a checksum of the file, add --digest")
-	csarfs(t, "verify", pin, pkg).exits(0, "OK, trusted", "held to --digest")
+	csarfs(t, "verify", pin, pkg).exits(0, "OK, trusted", "checked against --digest")
 	csarfs(t, "info", pin, pkg).exits(0, "Router")
 	for _, other := range []string{signed, bare[:100]} {
 		for _, command := range []string{"verify", "info"} {
@@ -70,7 +70,7 @@ func TestDigest(t *testing.T) {
 	}
 
 	// Beside --trust, both must hold.
-	csarfs(t, "verify", pin, v.trust, pkg).exits(1, "it is not signed", "--trust must hold beside --digest")
+	csarfs(t, "verify", pin, v.trust, pkg).exits(1, "it is not signed", "it must pass both")
 	report := reportOf(t, 0, pin, v.trust, "--require=digest", pkg)
 	kit.Equal(t, "states", report.Status+report.Files[0].State, integrity.Intact+integrity.Intact)
 	both := []string{"verify", "--digest", kit.SHA256(signed), kit.Write(t, "p.csar", signed)}
@@ -158,7 +158,7 @@ func TestASignatureMadeWithoutBinary(t *testing.T) {
 		said := csarfs(t, "verify", v.trust, files.Save(t)).exits(1, "without -binary", "sign it again").stdout
 		kit.Equal(t, "it is called damaged", strings.Contains(said, "do not use this copy"), false)
 	}
-	csarfs(t, "verify", v.trust, v.seal("a", "other\n", "a.sig.cms", asText(script)).Save(t)).exits(1, "made over other bytes")
+	csarfs(t, "verify", v.trust, v.seal("a", "other\n", "a.sig.cms", asText(script)).Save(t)).exits(1, "made for other content")
 }
 
 func TestTheReportSaysWhatItRestsOn(t *testing.T) {

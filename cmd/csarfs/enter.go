@@ -52,7 +52,7 @@ func enterAndExec(dir string, command []string) int {
 	case errors.Is(err, exec.ErrNotFound), errors.Is(err, os.ErrNotExist):
 		status, hint = notFound, "the command starts in the package's root: give one of its files as ./PATH, and one of your own by its full path"
 	case errors.Is(err, syscall.EACCES) && path != "":
-		hint = "if the file is below the requirement, as csarfs verify will say, add --allow " + text.ShellWord(filepath.Clean(path))
+		hint = "if the file does not meet --require, as csarfs verify will say, add --allow " + text.ShellWord(filepath.Clean(path))
 	case errors.Is(err, syscall.EIO):
 		hint = "the file failed its check; csarfs verify says how"
 	}

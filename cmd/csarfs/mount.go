@@ -37,7 +37,7 @@ func newMountCommand() *cobra.Command {
 		Short: "Show a package as a read-only directory",
 		Long: `Mount shows a package at the empty directory DIR, and returns once that is
 readable. A file is checked when it is first opened. One that fails gives
-"Input/output error"; one that is below the requirement, "Permission denied".
+"Input/output error"; one that does not meet --require, "Permission denied".
 DIR/.verify/summary says why, and DIR/.meta/summary says what the package is.
 A missing DIR is made, and is removed again with the mount.`,
 		Example: `  csarfs mount --trust root.pem vendor.csar /mnt/vendor

@@ -35,8 +35,8 @@ func (o *opener) addFlags(flags *pflag.FlagSet) {
 	p := &o.Policy
 	flags.StringArrayVar(&p.Trust, "trust", nil, "trust the certificates or keys in the file or folder `PATH` (repeatable; default $"+trustVariable+")")
 	nonEmpty(flags, (*string)(&p.Require), "require", "serve files at this `LEVEL`: trusted, digest or none (default trusted with --trust, else digest)")
-	flags.StringArrayVar(&p.Allow, "allow", nil, "serve files matching `GLOB` though they are below the requirement (repeatable)")
-	flags.BoolVar(&p.Strict, "strict", false, "refuse the package if any file is added, missing or untied, and show only signed names")
+	flags.StringArrayVar(&p.Allow, "allow", nil, "serve files matching `GLOB` though they do not meet --require (repeatable)")
+	flags.BoolVar(&p.Strict, "strict", false, "refuse the package if any file is added, missing or signed without a digest, and show only signed names")
 	flags.Func("signer", "demand a trusted signature by this subject or common `NAME`, and trust no other (repeatable)", func(name string) error {
 		if p.Signers = append(p.Signers, name); name == "" {
 			return errEmpty
@@ -44,10 +44,10 @@ func (o *opener) addFlags(flags *pflag.FlagSet) {
 		return nil
 	})
 	once(flags, &p.Digest, "digest", "trust the package if its file has this SHA-2 `DIGEST`, as [ALGORITHM:]HEX")
-	once(flags, &p.Detached, "detached", "judge the CMS signature in `FILE` as one over the whole package")
-	flags.StringArrayVar(&p.TSATrust, "tsa-trust", nil, "judge a signature at its timestamp, if that chains to the roots in `PATH` (repeatable)")
-	once(flags, &o.signature, "signature", "judge only the OCM signature with this `NAME`")
-	flags.Func("at", "judge certificates at this `TIME` (RFC 3339, or a date) and not now", func(value string) (err error) {
+	once(flags, &p.Detached, "detached", "check the whole package against the CMS signature in `FILE`")
+	flags.StringArrayVar(&p.TSATrust, "tsa-trust", nil, "check a signature as of its timestamp, if that leads to the roots in `PATH` (repeatable)")
+	once(flags, &o.signature, "signature", "check only the OCM signature with this `NAME`")
+	flags.Func("at", "check certificates as of this `TIME` (RFC 3339, or a date) and not now", func(value string) (err error) {
 		if p.At, err = time.Parse(time.RFC3339, value); err != nil {
 			p.At, err = time.Parse(time.DateOnly, value)
 		}

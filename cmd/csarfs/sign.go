@@ -47,7 +47,7 @@ Without --trust or --digest, nothing shows that it is its maker's.`,
 	addTimestampFlags(flags, &s.tsa, &s.tsaTimeout)
 	flags.Lookup("key").Usage, flags.Lookup("cert").Usage = "sign with the private key in `FILE`: PEM, DER or PKCS#12", signingCertUsage
 	flags.Lookup("require").Usage = "sign only if every file is at this `LEVEL`: trusted, digest or none (default trusted with --trust or --digest, else none)"
-	flags.Lookup("allow").Usage = "sign though files matching `GLOB` are below the requirement (repeatable)"
+	flags.Lookup("allow").Usage = "sign though files matching `GLOB` do not meet --require (repeatable)"
 	flags.BoolVar(&s.signatureOnly, "signature-only", false, "write just the signature, for --detached")
 	flags.BoolVarP(&s.quiet, "quiet", "q", false, quietUsage)
 	return command

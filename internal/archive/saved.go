@@ -62,7 +62,7 @@ func (d *deflated) NeedsWindow(at claim.Checkpoint) bool {
 	return err != nil && !errors.Is(err, io.EOF)
 }
 
-var errFalseCheckpoint = fault.Damagef("inflating does not lead to the index's checkpoint")
+var errFalseCheckpoint = fault.Damagef("the compressed data does not fit the index")
 
 // A survey keeps the checkpoints that its own inflating finds, under a stand-in for the stream
 // until they are known to be true. Nothing of the index outlasts it.

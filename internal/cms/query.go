@@ -101,7 +101,7 @@ var failures = []struct {
 	means string
 }{
 	{0, "it does not take SHA-256"}, {2, "the request is not permitted"}, {5, "it cannot read the request"},
-	{14, "its clock is not available"}, {15, "it wants a policy to be named"}, {25, "it has a fault of its own"},
+	{14, "its clock is not available"}, {15, "it wants a policy to be named"}, {25, "the server has an internal error"},
 }
 
 func (s status) refusal() error {

@@ -88,7 +88,7 @@ func (s *signer) signedDigest(content claim.Content) ([]byte, error) {
 	case s.attributes == nil:
 		return content.Digest, nil
 	case !bytes.Equal(s.digest, content.Digest):
-		return nil, errors.New("it was made over other bytes")
+		return nil, errors.New("it was made for other content")
 	}
 	return pki.Sum(s.hash, s.attributes), nil
 }

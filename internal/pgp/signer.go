@@ -121,7 +121,7 @@ func outlived(start time.Time, seconds *uint32, at time.Time) bool {
 // whyUnfit words the library's refusal, which comes without a reason. It decides nothing.
 func (s *Signer) whyUnfit() error {
 	if weak := cmp.Or(weakness(s.key), weakness(s.owner.PrimaryKey)); weak != "" {
-		return errors.New("the OpenPGP key is weak: it rests on " + weak)
+		return errors.New("the OpenPGP key is weak: it uses " + weak)
 	}
 	if _, err := s.owner.PrimarySelfSignature(newest, nil); err != nil {
 		return errors.New("the OpenPGP key has no user ID that it has signed and not revoked")

@@ -47,7 +47,7 @@ func ParseCRL(der []byte) (*CRL, error) {
 	return crl, err
 }
 
-var errIndirect = errors.New("it is an indirect list, which speaks for other issuers, and is not supported")
+var errIndirect = errors.New("it is an indirect list, which covers other issuers, and is not supported")
 
 func checkListExtensions(extensions []pkix.Extension) error {
 	const reason, delta, scope, otherIssuer = "2.5.29.21", "2.5.29.27", "2.5.29.28", "2.5.29.29"

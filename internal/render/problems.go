@@ -53,7 +53,7 @@ func groups(r integrity.Report) []group {
 
 // strays returns what unpacking the archive would give beyond the package.
 func strays(r integrity.Report) group {
-	g := group{heading: "unpacking would give something else than the package", state: integrity.Failed}
+	g := group{heading: "unpacking would give something other than the package", state: integrity.Failed}
 	for _, left := range r.LeftOut {
 		if !left.Excused {
 			g.files = append(g.files, integrity.FileReport{

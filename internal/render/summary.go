@@ -120,7 +120,7 @@ func (p *page) signers(r integrity.Report) {
 	switch {
 	case len(own) > 0:
 	case r.Digest != "":
-		p.field("signer", "none; the package is held to --digest")
+		p.field("signer", "none; the package is checked against --digest")
 	default:
 		p.field("signer", "none; the package is not signed")
 	}

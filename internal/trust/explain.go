@@ -108,7 +108,7 @@ func atTimestamp(err error, at time.Time) error {
 	if strings.Contains(hint, "--at") {
 		hint = hintResign
 	}
-	return distrust(hint, "%w (judged at its timestamp, %s)", err, at.UTC().Format(time.RFC3339))
+	return distrust(hint, "%w (checked as of its timestamp, %s)", err, at.UTC().Format(time.RFC3339))
 }
 
 func explainName(own string, wanted []string) error {

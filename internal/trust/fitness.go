@@ -51,7 +51,7 @@ func (c chain) issuerAmong(certs []*x509.Certificate, at time.Time) (issuer *x50
 // UnfitTimestamp returns why no verifier would use a timestamp that is correctly signed.
 func UnfitTimestamp(stamped claim.Stamped) error {
 	if i := slices.IndexFunc(stamped.Hashes, claim.Weak); i >= 0 {
-		return fmt.Errorf("it is over a %v digest, which is weak", stamped.Hashes[i])
+		return fmt.Errorf("it uses a %v digest, which is weak", stamped.Hashes[i])
 	}
 	cert := stamped.Authorities[0].Certificate
 	return cmp.Or(append([]error{checkClock(cert)}, Unfit([]*x509.Certificate{cert}, []pki.Usage{pki.TimeStamping}, stamped.Time)...)...)

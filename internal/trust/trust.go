@@ -145,9 +145,9 @@ func (j *Judge) checkHash(hash crypto.Hash) error {
 	case !claim.Weak(hash), hash == crypto.SHA1 && j.AllowSHA1:
 		return nil
 	case hash == crypto.SHA1:
-		return distrust(hintSHA1, "it is over a %v digest, which is weak", hash)
+		return distrust(hintSHA1, "it uses a %v digest, which is weak", hash)
 	}
-	return distrust("ask the package's maker to sign it again, with SHA-256", "it is over a %v digest, which is weak", hash)
+	return distrust("ask the package's maker to sign it again, with SHA-256", "it uses a %v digest, which is weak", hash)
 }
 
 // names returns those of the wanted names that a signer has, which must be some.

@@ -42,7 +42,7 @@ func (s store) validate(c chain, usages []pki.Usage) error {
 
 func checkStrength(key crypto.PublicKey) error {
 	if bits := pki.RSABits(key); 0 < bits && bits < minRSABits {
-		return distrust(hintResign, "it rests on an RSA key of %d bits, which is weak", bits)
+		return distrust(hintResign, "it uses an RSA key of %d bits, which is weak", bits)
 	}
 	return nil
 }

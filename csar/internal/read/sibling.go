@@ -129,7 +129,7 @@ func (a *assembly) siblingParser(pair model.Pair, certificates *model.Certificat
 			err = limit.Signers.Check(int64(len(signers)-1) * int64(pair.Shared))
 		}
 		if pair.ByName() && (pair.Shared > 1 || fitsManifest) {
-			signers = doubt(signers, nil, claim.Unverifiable("its name fits several files, and it is not over this one"))
+			signers = doubt(signers, nil, claim.Unverifiable("its name fits several files, and it was not made for this one"))
 		}
 		if !claim.Matches(data, file.Digests...) {
 			signers = doubt(signers, claim.Unverifiable("it is not the signature whose digest is listed"), nil)

@@ -84,7 +84,7 @@ func (m members) belongsInWrapper(name string, builder *integrity.Builder, wary 
 			return errors.New("it holds more than a signature")
 		}
 	case !slices.Contains(w.Certificates, name) || !names.AtRoot(name) || !isNamesake(name, w.Inner) && len(w.Certificates) > 1:
-		return fmt.Errorf("it stands beside %s in the wrapper, and nothing signs it", w.Inner)
+		return fmt.Errorf("it is beside %s in the wrapper, and is not signed", w.Inner)
 	case wary:
 		var used []*x509.Certificate
 		for _, s := range m.signatures() {

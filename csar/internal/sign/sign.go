@@ -176,7 +176,7 @@ func (j Job) wrapperFor(file source.File, cache *archive.Cache) (*Wrapper, error
 	files := model.List(a)
 	if inner, signatures := read.WrapperParts(files); inner != "" {
 		if j.Detached != "" {
-			j.Notice(j.Detached + " is over the old wrapper, and does not fit the new one")
+			j.Notice(j.Detached + " was made for the old wrapper, and does not fit the new one")
 		}
 		for _, note := range files.LitterNote() {
 			j.Notice(note)

@@ -233,7 +233,7 @@ func (d derivation) load(path string, within limit.Limit) ([]byte, error) {
 	}
 	if voucher == nil {
 		// Its claims are not in the view, so it must not pass if the archive is put right later.
-		f.Void = "nothing trusted vouched for it when the package was opened"
+		f.Void = "no trusted signature covered it when the package was opened"
 		return nil, model.ErrPassOver
 	}
 	d.Vouchers[path] = voucher
