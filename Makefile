@@ -32,13 +32,14 @@ demo: build
 # go test keeps quiet about skips, so the tests note them in a file.
 TEST = @export SKIP_LOG=$$(mktemp); go test -count=1 -timeout 40m $(1); status=$$?; cat $$SKIP_LOG; rm $$SKIP_LOG; exit $$status
 
+# tests/ takes longest, so it starts first. make lint runs go vet.
 test:
-	$(call TEST,-short ./...)
+	$(call TEST,-short -vet=off -p 3 ./tests ./...)
 
 # The race detector slows inflating twentyfold, so of the long tests it gets only those about concurrency.
 test-all:
-	$(call TEST,./...)
-	$(call TEST,-race -short ./...)
+	$(call TEST,./tests ./...)
+	$(call TEST,-race -short ./tests ./...)
 	$(call TEST,-race -run 'ManyReaders|DuringTheCheck|Preempted' ./tests ./internal/indexed)
 
 lint:

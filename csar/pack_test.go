@@ -122,7 +122,7 @@ func TestPackFailsWithoutATrace(t *testing.T) {
 		{"matches no file", vnf.Folder(t), PackOptions{Encrypt: []string{"*.sh"}, To: to}},
 		{"cannot be read", vnf.Folder(t), PackOptions{Encrypt: []string{"**"}, To: to}},
 		{"it is a link", linked, PackOptions{}},
-		{"cannot stand in a manifest", vnf.With("a\nb", "").Folder(t), PackOptions{}},
+		{"cannot be written in a manifest", vnf.With("a\nb", "").Folder(t), PackOptions{}},
 		{"would not verify: " + kit.Script, vnf.With(kit.Script+".sig.cms", signer.Sign(t, "older")).Folder(t), PackOptions{}},
 		{"not a CSAR", t.TempDir(), PackOptions{}},
 		{"canceled", vnf.Folder(t), PackOptions{}},

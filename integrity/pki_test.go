@@ -356,7 +356,7 @@ func TestTimestamps(t *testing.T) {
 		{"after --at", edited(func(p *Policy) { p.At = time.Now().Add(-time.Hour) }), stamped(root.Issue(t, "new", kit.P256, justIssued), sound), "not valid until"},
 		{"no roots for it", edited(func(p *Policy) { p.TSATrust = nil }), stamped(signer, sound), "add --tsa-trust"},
 		{"its root is in --trust alone", edited(func(p *Policy) { p.Trust, p.TSATrust = []string{root.Cert, clockRoot.Cert}, p.Trust }), stamped(signer, sound), "does not chain to --tsa-trust"},
-		{"too late", later, stamped(root.Issue(t, "expired", kit.P256, kit.Expired), sound), "judged at its timestamp"},
+		{"too late", later, stamped(root.Issue(t, "expired", kit.P256, kit.Expired), sound), "checked as of its timestamp"},
 		{"from the future", edited(func(p *Policy) { p.At = time.Unix(1e9, 0) }), stamped(signer, sound), "not valid until"},
 		{"over something else", later, stamped(signer, overOther), "dates something else"},
 		{"over SHA-1", later, stamped(signer, overSHA1), "weak"},

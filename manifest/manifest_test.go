@@ -152,7 +152,7 @@ func TestWritingThenParsingGivesItBack(t *testing.T) {
 func TestMarshalRefusesWhatWouldReadDifferently(t *testing.T) {
 	for _, name := range []string{"a\nHash: 1", "a\rb", "\xff", "-----BEGIN CMS-----"} {
 		_, err := (&Manifest{Entries: []Entry{{Source: Field{Value: name}}}}).Marshal()
-		kit.Fails(t, err, "cannot stand in a manifest")
+		kit.Fails(t, err, "cannot be written in a manifest")
 	}
 }
 

@@ -16,10 +16,11 @@ import (
 )
 
 func TestExpandAgainstTarAndUnzip(t *testing.T) {
+	t.Parallel()
 	kit.Need(t, "zip", "unzip", "zstd")
 	v, work := newVendor(t), t.TempDir()
 	tree := kit.Files{
-		"a": "one", "empty": "", "d/large": kit.Prose(3 << 20), "d/noise": kit.Noise(300_000), "run.sh": "#!/bin/sh\necho ran\n",
+		"a": "one", "empty": "", "d/large": kit.Prose(kit.Rounds(300_000, 3<<20)), "d/noise": kit.Noise(300_000), "run.sh": "#!/bin/sh\necho ran\n",
 		"ü/" + strings.Repeat("long", 40): "two",
 	}.Folder(t)
 	shell(t, `cd "$1"; mkdir void; ln a hard; ln -s ../a d/link; ln -s d folder; chmod u+s run.sh

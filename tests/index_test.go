@@ -28,9 +28,14 @@ func TestATrustedIndexThroughAMount(t *testing.T) {
 	t.Parallel()
 	v, content := newVendor(t), kit.Prose(24<<20)
 	files := v.seal(indexedImage, content)
-	for name, archive := range map[string]string{"stored": files.ZipAs(zip.Store), "wrapped": kit.Wrap(t, files.Zip(), v.signer).Zip()} {
+	for name, build := range map[string]func() string{
+		"stored": func() string { return files.ZipAs(zip.Store) }, "wrapped": func() string { return kit.Wrap(t, files.Zip(), v.signer).Zip() },
+	} {
 		t.Run(name, func(t *testing.T) {
-			t.Parallel()
+			if t.Parallel(); name == "wrapped" {
+				kit.Long(t)
+			}
+			archive := build()
 			pkg := kit.Write(t, "p.csar", archive)
 			saved := v.index(pkg)
 			trusted := "--trust-index=" + saved

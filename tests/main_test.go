@@ -52,7 +52,7 @@ func TestMain(m *testing.M) {
 func prepare(dir string) error {
 	build := func(name, cgo string, flags ...string) (string, error) {
 		path := filepath.Join(dir, name, "csarfs")
-		command := exec.Command("go", slices.Concat([]string{"build", "-o", path}, flags, []string{"../cmd/csarfs"})...)
+		command := exec.Command("go", slices.Concat([]string{"build", "-ldflags=-s -w", "-o", path}, flags, []string{"../cmd/csarfs"})...)
 		command.Env, command.Stderr = append(os.Environ(), "CGO_ENABLED="+cgo), os.Stderr
 		return path, command.Run()
 	}

@@ -3,6 +3,7 @@
 package tests
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -45,8 +46,9 @@ func TestAMissingMountPointComesAndGoes(t *testing.T) {
 }
 
 func TestMountingAgainAtOnce(t *testing.T) {
+	t.Parallel()
 	elsewhere(t, kit.Files{"p.csar": kit.VNF().Digested().Zip()}, `
-		for user in 0 65534; do for i in $(seq 10); do
+		for user in 0 65534; do for i in $(seq $1); do
 			as $user csarfs mount -q p.csar new/; as $user fusermount3 -u new
 			as $user csarfs mount -q p.csar new; as $user new/Scripts/install.sh; as $user csarfs unmount new
 			not test -e new
@@ -55,7 +57,7 @@ func TestMountingAgainAtOnce(t *testing.T) {
 		csarfs mount -q p.csar slow; server=$(pgrep -n csarfs); kill -STOP $server; umount -lc "$PWD/slow"
 		(sleep 0.3; kill -CONT $server) &
 		csarfs mount -q p.csar slow; wait; slow/Scripts/install.sh; csarfs unmount slow; not test -e slow
-		chmod 755 .; not as 65534 csarfs mount p.csar new`).exits(0, "installed", "cannot make the mount point: permission denied")
+		chmod 755 .; not as 65534 csarfs mount p.csar new`, fmt.Sprint(kit.Rounds(2, 10))).exits(0, "installed", "cannot make the mount point: permission denied")
 }
 
 func TestDirMode(t *testing.T) {

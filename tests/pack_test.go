@@ -31,6 +31,7 @@ func (v vendor) packZeros(size int64, flags ...string) (pkg, image string) {
 }
 
 func TestExampleLayoutsOfTheStandards(t *testing.T) {
+	t.Parallel()
 	for name, files := range kit.AnnexA() {
 		t.Run(name, func(t *testing.T) {
 			v, flags := newVendor(t), []string{"--sign-artifacts"}
@@ -51,6 +52,7 @@ func TestExampleLayoutsOfTheStandards(t *testing.T) {
 }
 
 func TestOpenSSLAcceptsAllThatPackWrites(t *testing.T) {
+	t.Parallel()
 	kit.Need(t, "unzip")
 	v := newVendor(t)
 	rsa, ec := v.root.Issue(t, "us", kit.RSA), v.root.Issue(t, "them", kit.P384)

@@ -58,6 +58,7 @@ func TestAnInnerFileChangedBeforeItsFirstOpen(t *testing.T) {
 }
 
 func TestStrictMounts(t *testing.T) {
+	t.Parallel()
 	v := newVendor(t)
 	const size = 8 << 20
 	sealed := v.seal("image", kit.Noise(size))
@@ -71,6 +72,6 @@ func TestAPackageWithAHiddenMemberMounts(t *testing.T) {
 	v := newVendor(t)
 	sealed := v.seal()
 	pkg := kit.Write(t, "p.csar", kit.Files{"hidden": ""}.Zip()+sealed.Zip())
-	csarfs(t, "verify", v.trust, pkg).exits(1, "unpacking would give something else", "do not unpack")
+	csarfs(t, "verify", v.trust, pkg).exits(1, "unpacking would give something other", "do not unpack")
 	mounted(t, pkg, v.trust).serves(sealed)
 }

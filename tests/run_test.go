@@ -19,6 +19,7 @@ import (
 )
 
 func TestAKilledRunLeavesNothing(t *testing.T) {
+	t.Parallel()
 	forBothUsers(t, func(_ *testing.T, as scriptRunner) {
 		for _, flag := range []string{"--writable=false", "--writable"} {
 			as(kit.Files{"p.csar": kit.VNF().Digested().Zip()}, `mkfifo -m 666 started; flag=$1
@@ -94,6 +95,7 @@ func TestCtrlZStopsOnlyTheCommand(t *testing.T) {
 }
 
 func TestTheRealCauseIsNamed(t *testing.T) {
+	t.Parallel()
 	needFUSE(t)
 	const crlf, lacking = "has CRLF", "needs the interpreter"
 	pkg := kit.VNF().With(
@@ -121,6 +123,7 @@ func TestTheRealCauseIsNamed(t *testing.T) {
 }
 
 func TestSudoIsNamed(t *testing.T) {
+	t.Parallel()
 	files := kit.Files{
 		"sudo":   "#!/bin/sh\nshift 2; exec $HERE/setuid --reuid 1 --regid 1 --clear-groups \"$@\"\n",
 		"p.csar": kit.VNF().With("s.sh", "#!/bin/sh\ntrue && sudo -u daemon cat $CSARFS_ROOT/Files/ChangeLog.txt\n").Digested().Zip(),
@@ -137,6 +140,7 @@ func TestSudoIsNamed(t *testing.T) {
 }
 
 func TestAChildThatNeedsTheMountIsNamed(t *testing.T) {
+	t.Parallel()
 	forBothUsers(t, func(t *testing.T, as scriptRunner) {
 		for _, flag := range []string{"--writable=false", "--writable"} {
 			got := as(kit.Files{"p.csar": kit.VNF().Digested().Zip()}, `

@@ -21,9 +21,10 @@ import (
 // Each package here is a sound zip, with correct CRCs, as a forger would make it.
 
 func TestTamperedFiles(t *testing.T) {
+	t.Parallel()
 	v := newVendor(t)
 	const a, b, large = "Files/a", "Files/b", "Files/large"
-	good := v.seal(a, "one", b, "two", large, kit.Prose(5<<20))
+	good := v.seal(a, "one", b, "two", large, kit.Prose(kit.Rounds(3<<19, 5<<20)))
 	type refusals = map[string]syscall.Errno
 	for _, c := range []struct {
 		name    string
@@ -62,6 +63,7 @@ func TestTamperedFiles(t *testing.T) {
 }
 
 func TestBadSignatures(t *testing.T) {
+	t.Parallel()
 	v := newVendor(t)
 	expired, revoked := v.root.Issue(t, "expired", kit.P256, kit.Expired), v.root.Issue(t, "revoked", kit.P256)
 	otherRoot := kit.NewRoot(t, "Other Root")
@@ -151,6 +153,9 @@ func TestArchiveChangedUnderALiveMount(t *testing.T) {
 		} {
 			for route, readAt := range map[string]func(*os.File, []byte, int64) (int, error){"read": (*os.File).ReadAt, "mmap": readMapped} {
 				t.Run(kind+" "+change+" "+route, func(t *testing.T) {
+					if kind != "stored" && change+" "+route != "overwritten read" {
+						kit.Long(t)
+					}
 					pkg := kit.Write(t, "package", data)
 					m := mounted(t, pkg, trust)
 					file, got := m.open(name), make([]byte, len(content))

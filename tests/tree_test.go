@@ -17,6 +17,7 @@ import (
 )
 
 func TestOrdinaryToolsWork(t *testing.T) {
+	t.Parallel()
 	v := newVendor(t)
 	kit.Need(t, "zip", "unzip", "rsync")
 	files := v.seal("Files/image", kit.Prose(3<<20), "Files/empty", "", "Files/a b/é #1.txt", "text")

@@ -198,6 +198,7 @@ func TestTheReportSaysWhatItRestsOn(t *testing.T) {
 }
 
 func TestChoosingAnOCMSignature(t *testing.T) {
+	t.Parallel()
 	first, second := kit.NewRoot(t, "root").Issue(t, "first", kit.RSA), (*kit.Party)(nil).Issue(t, "second", kit.RSA)
 	c := kit.NewComponent("app", kit.Files{"a": "one"})
 	c.Sign(t, first)

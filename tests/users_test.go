@@ -19,7 +19,7 @@ func elsewhere(t *testing.T, files kit.Files, script string, arguments ...string
 	kit.Need(t, "unshare", "setpriv", "fusermount3")
 	dir := files.Folder(t)
 	kit.Check(t, os.Chmod(filepath.Dir(dir), 0o755))
-	const setUp = `cd "$1"; cp "$2" .; shift 2; mkdir -m 777 mnt; chmod 777 .; PATH=$PWD:$PATH
+	const setUp = `cd "$1"; ln "$2" . 2>/dev/null || cp "$2" .; shift 2; mkdir -m 777 mnt; chmod 777 .; PATH=$PWD:$PATH
 		mount -t tmpfs -o mode=755 dev /dev; mknod -m 666 /dev/null c 1 3; mknod -m 666 /dev/fuse c 10 229; ln -s /proc/self/fd /dev/fd
 		as() { setpriv --reuid "$1" --regid "$1" --clear-groups "${@:2}"; }
 		not() { if "$@"; then echo "it succeeded: $*"; exit 1; fi; }

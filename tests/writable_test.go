@@ -53,6 +53,7 @@ mkdir -p locked/in; chmod 0 locked/in locked
 `
 
 func TestAWritableRun(t *testing.T) {
+	t.Parallel()
 	v := newVendor(t)
 	files := kit.Files{"root.pem": kit.Read(t, v.root.Cert),
 		"p.csar": v.seal("s/setup.sh", installer, "s/helper", "#!/bin/sh\necho helped", "s/conf/app.ini", "host=HOST\n", "s/old", "x").Zip()}
@@ -73,6 +74,7 @@ func TestAWritableRun(t *testing.T) {
 }
 
 func TestARefusedFileStaysRefusedUnderALayer(t *testing.T) {
+	t.Parallel()
 	v := newVendor(t)
 	files := kit.Files{"root.pem": kit.Read(t, v.root.Cert),
 		"p.csar": v.seal("d/bad", "good", "d/emptied", "good").With("d/bad", "evil", "d/emptied", "", "d/added", "evil").Zip()}
@@ -158,10 +160,11 @@ func TestListingALayerOpensNothing(t *testing.T) {
 
 // A read that fails halfway must not reach the command as the end of the file, or as zeros.
 func TestAnArchiveThatChangesUnderALayer(t *testing.T) {
+	t.Parallel()
 	image := kit.Noise(4 << 20)
 	pkg := kit.VNF().With("image", image).Digested().ZipAs(zip.Store)
 	forBothUsers(t, func(_ *testing.T, as scriptRunner) {
-		for _, offset := range []int{2<<20 + 100, 2<<20 + 192<<10} {
+		for _, offset := range []int{2<<20 + 100, 2<<20 + 192<<10}[:kit.Rounds(1, 2)] {
 			for _, read := range []string{"cat image", "dd if=image bs=3M count=1 iflag=direct,fullblock", "chmod +x image && cat image"} {
 				as(kit.Files{"p.csar": pkg, "changed": kit.Flip(pkg, strings.Index(pkg, image)+offset), "image": image}, `chmod 666 p.csar
 					status 1 run --writable p.csar -- sh -c 'head -c1 image >/dev/null; dd if=$HERE/changed of=$HERE/p.csar conv=notrunc status=none

@@ -256,6 +256,7 @@ func TestACraftedIndex(t *testing.T) {
 }
 
 func TestACraftedIndexOfATarball(t *testing.T) {
+	kit.Long(t)
 	t.Parallel()
 	v := newVendor(t)
 	tar := v.signed(medium()).Tar()
@@ -294,7 +295,7 @@ func TestAnIndexChangesNoVerdict(t *testing.T) {
 	for name := range forgeries {
 		kinds[name] = ""
 	}
-	for seed := range uint64(kit.Rounds(3, 60)) {
+	for seed := range uint64(kit.Rounds(2, 60)) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
 			random := rand.New(rand.NewPCG(seed, 15))
@@ -420,7 +421,7 @@ func TestAnyChangeUnderATrustedIndex(t *testing.T) {
 	for _, s := range samples {
 		saved = append(saved, s.index(t))
 	}
-	for seed := range uint64(kit.Rounds(6, 100)) {
+	for seed := range uint64(kit.Rounds(3, 100)) {
 		random := rand.New(rand.NewPCG(seed, 15))
 		n := random.IntN(len(samples))
 		s, during := samples[n], random.IntN(2) == 0
