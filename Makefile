@@ -38,8 +38,8 @@ test:
 
 # The race detector slows inflating twentyfold, so of the long tests it gets only those about concurrency.
 test-all:
-	$(call TEST,./tests ./...)
-	$(call TEST,-race -short ./tests ./...)
+	$(call TEST,./...)
+	$(call TEST,-race -short ./...)
 	$(call TEST,-race -run 'ManyReaders|DuringTheCheck|Preempted' ./tests ./internal/indexed)
 
 lint:

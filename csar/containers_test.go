@@ -49,7 +49,7 @@ func reportOf(t *testing.T, name string, options Options) integrity.Report {
 
 func TestEveryContainerGivesTheSameVerdicts(t *testing.T) {
 	root, signer := kit.NewPKI(t)
-	sealed := kit.VNF().With("large", kit.Prose(1<<20)).Digested().Signed(t, signer)
+	sealed := kit.VNF().With("large", kit.Prose(kit.Rounds(100_000, 1<<20))).Digested().Signed(t, signer)
 	for _, files := range []kit.Files{
 		sealed, sealed.Below("top"), sealed.With(kit.Script, "x"), sealed.Without(kit.Script), sealed.With("added", ""),
 		sealed.Moved(kit.Manifest, "other.mf"), kit.Wrap(t, sealed.Zip(), signer),
@@ -67,6 +67,7 @@ func TestEveryContainerGivesTheSameVerdicts(t *testing.T) {
 }
 
 func TestAZstdMemberAtAnyOffset(t *testing.T) {
+	kit.Long(t)
 	large := kit.Prose(20 << 20) // more than the cache holds
 	file, err := open(t, zipBy(t, kit.VNF().With("large", large).Digested(), allZstd, kit.Zstd), Options{}).Open("large")
 	kit.Check(t, err)

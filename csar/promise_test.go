@@ -59,12 +59,12 @@ func TestNoOneByteChangeIsServed(t *testing.T) {
 				if served := s.holds(t, scratch, archive, under(root)); served < 2 {
 					t.Fatalf("the package itself serves %d files", served)
 				}
-				for offset := range kit.Sampled(len(archive), 29) {
+				for offset := range kit.Sampled(len(archive), 61) {
 					s.holds(t, scratch, kit.Flip(archive, offset), under(root))
 				}
 			}
 			for name, content := range s.stored {
-				for offset := range kit.Sampled(len(content), 29) {
+				for offset := range kit.Sampled(len(content), 61) {
 					s.holds(t, scratch, s.stored.With(name, kit.Flip(content, offset)).ZipAs(zip.Store), under(root))
 				}
 			}

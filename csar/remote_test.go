@@ -191,6 +191,7 @@ func TestAnOutageIsNeverAVerdict(t *testing.T) {
 }
 
 func TestWhatIsReadWholeIsDownloadedOnce(t *testing.T) {
+	kit.Long(t)
 	t.Parallel()
 	root, signer := kit.NewPKI(t)
 	files := kit.VNF().With("Files/image", kit.Noise(26<<20)).Digested().Signed(t, signer) // more than is cached

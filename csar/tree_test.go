@@ -347,7 +347,7 @@ func TestStrict(t *testing.T) {
 	for want, files := range map[string]kit.Files{
 		"no file may be added: x":               sealed.With("x", ""),
 		"no file may be missing: " + kit.Script: sealed.Without(kit.Script),
-		"each file needs a digest: a":              vnf.Digested().Listing("a").Signed(t, signer).With("a", "a", "a.sig.cms", signer.Sign(t, "a")),
+		"each file needs a digest: a":           vnf.Digested().Listing("a").Signed(t, signer).With("a", "a", "a.sig.cms", signer.Sign(t, "a")),
 		"nothing may be added: README":          kit.Wrap(t, vnf.Zip(), signer).With("README", ""),
 		"no file may be added: main.cert":       sealed.With("main.cert", "reboot"),
 	} {

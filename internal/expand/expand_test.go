@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
 	"path"
 	"runtime"
@@ -111,11 +112,13 @@ func inside(t testing.TB, name, content string) kit.Files {
 
 func same(t *testing.T, what string, got, want kit.Files) {
 	t.Helper()
-	kit.Equal(t, what, fmt.Sprintf("%q", got), fmt.Sprintf("%q", want))
+	if !maps.Equal(got, want) {
+		t.Errorf("%s: got %.100q, want %.100q", what, got, want)
+	}
 }
 
 func TestEachFormat(t *testing.T) {
-	files := kit.Files{"a": "one", "d/large": strings.Repeat(kit.Prose(kit.Rounds(1<<10, largestKept)), kit.Rounds(largestKept>>10, 1)) + "x", "d/pieces": kit.Prose(3*pieceSize + 1), "empty": ""}
+	files := kit.Files{"a": "one", "d/large": kit.Prose(largestKept + 1), "d/pieces": kit.Prose(3*pieceSize + 1), "empty": ""}
 	plain := files.Tar()
 	for name, content := range map[string]string{
 		"a.tar": plain, "a.TGZ": kit.Gzip(plain), "a.tar.zst": kit.Zstd(plain), "a.zip": files.Zip(), "misnamed.zip": kit.Gzip(plain),

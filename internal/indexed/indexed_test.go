@@ -238,7 +238,9 @@ func TestACraftedIndex(t *testing.T) {
 	wrapper := kit.Wrap(t, inner, v.signer)
 	check := func(name string, f forgery, wantOK bool) {
 		t.Run(name, func(t *testing.T) {
-			t.Parallel()
+			if t.Parallel(); name != "honest" && !f.falseWindow && f.junk == "" {
+				kit.Long(t)
+			}
 			stream := forge(t, inner, f)
 			ok, notes := v.sample(stream.zipWith(t, "inner.csar", wrapper)).agree(t, stream.index(t, "wrapped", ""))
 			kit.Equal(t, "ok", ok, wantOK)

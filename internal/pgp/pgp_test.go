@@ -216,7 +216,7 @@ func TestNoFlippedBitUndoesARevocation(t *testing.T) {
 		"subkey":  {a.whole + a.binding(0), a.revokeSubkey(), "", a.bySubkey},
 		"user ID": {a.whole, a.about(a, "Alice", packet.SigTypeCertificationRevocation, 5), a.user("New", 0), a.byMain},
 	} {
-		for bit := range 8 * len(c.revocation) {
+		for bit := range kit.Sampled(8*len(c.revocation), 9) {
 			damaged := []byte(c.revocation)
 			damaged[bit/8] ^= 1 << (bit % 8)
 			if outcome(c.before+string(damaged)+c.after, c.signature) == "trusted" {

@@ -61,14 +61,14 @@ func (f Files) Digested() Files {
 func (f Files) Signed(t testing.TB, by *Party, options ...string) Files {
 	t.Helper()
 	manifest := f.manifestName()
-	return f.With(manifest, f[manifest]+by.Sign(t, f[manifest], options...))
+	return f.With(manifest, f[manifest]+by.signOnce(t, f[manifest], options...))
 }
 
 // EachSigned returns a copy with a signature beside every file but the manifest.
 func (f Files) EachSigned(t testing.TB, by *Party) Files {
 	t.Helper()
 	for _, name := range f.Without(f.manifestName()).Names() {
-		f = f.With(name+".sig.cms", by.Sign(t, f[name]))
+		f = f.With(name+".sig.cms", by.signOnce(t, f[name]))
 	}
 	return f
 }

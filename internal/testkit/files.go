@@ -4,6 +4,7 @@ import (
 	"archive/tar"
 	"archive/zip"
 	"bytes"
+	"compress/flate"
 	"compress/gzip"
 	"crypto/sha256"
 	"fmt"
@@ -75,6 +76,10 @@ func (f Files) ZipAs(method uint16) string {
 	var out bytes.Buffer
 	w := zip.NewWriter(&out)
 	for _, name := range f.Names() {
+		w.RegisterCompressor(zip.Deflate, nil)
+		if isSlow(f[name]) {
+			w.RegisterCompressor(zip.Deflate, func(to io.Writer) (io.WriteCloser, error) { return flate.NewWriter(to, flate.BestSpeed) })
+		}
 		header := &zip.FileHeader{Name: name, Method: method}
 		header.SetMode(modeOf(name))
 		member, err := w.CreateHeader(header)
@@ -85,6 +90,9 @@ func (f Files) ZipAs(method uint16) string {
 	mustNot(w.Close())
 	return out.String()
 }
+
+// isSlow reports whether a short run should spare the time to compress content well.
+func isSlow(content string) bool { return len(content) >= 1<<20 && testing.Short() }
 
 // Save writes a zip of deflated members, and returns its path.
 func (f Files) Save(t testing.TB) string { return Write(t, "test.csar", f.Zip()) }
@@ -106,6 +114,9 @@ func (f Files) Tar() string {
 func Gzip(content string) string {
 	var out bytes.Buffer
 	w := gzip.NewWriter(&out)
+	if isSlow(content) {
+		w, _ = gzip.NewWriterLevel(&out, gzip.BestSpeed) // the level is valid
+	}
 	_, err := io.WriteString(w, content)
 	mustNot(err)
 	mustNot(w.Close())

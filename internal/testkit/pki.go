@@ -9,6 +9,7 @@ import (
 	"encoding/pem"
 	"math/big"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -112,6 +113,20 @@ func (p *Party) SignCommand(t testing.TB, content string, options ...string) []s
 func (p *Party) Sign(t testing.TB, content string, options ...string) string {
 	t.Helper()
 	return Run(t, "", p.SignCommand(t, content, options...)...)
+}
+
+// signatures spares starting OpenSSL again for the many cases that differ in one file.
+var signatures sync.Map
+
+func (p *Party) signOnce(t testing.TB, content string, options ...string) string {
+	t.Helper()
+	key := [...]any{p, p.Key, p.Cert, SHA256(content), strings.Join(options, " ")}
+	signature, made := signatures.Load(key)
+	if !made {
+		signature = p.Sign(t, content, options...)
+		signatures.Store(key, signature)
+	}
+	return signature.(string)
 }
 
 // Encrypt returns a DER envelope for p, unless the options of openssl cms say otherwise.
