@@ -32,9 +32,9 @@ func misleads(extra []byte) bool {
 	return sizes > 1 || holdsHeader(extra)
 }
 
-// passesForAnother reports whether bsdtar would take a zip for a cpio or ar archive, or an ISO 9660 image.
+// passesForAnother reports whether bsdtar would take a zip for a tar, cpio or ar archive, or an ISO 9660 image.
 func passesForAnother(r io.ReaderAt, prefix int64) bool {
-	return hasMagic(r, isoAt, isoMagic+"\x01") || prefix > 0 &&
+	return startsAsTar(r) || hasMagic(r, isoAt, isoMagic+"\x01") || prefix > 0 &&
 		slices.ContainsFunc([]string{"07070", "\xc7\x71", "\x71\xc7", "!<arch>", "#mtree", "xar!", "MSCF"}, func(magic string) bool { return hasMagic(r, 0, magic) })
 }
 

@@ -297,12 +297,14 @@ func TestAZipThatOthersTakeForSomethingElse(t *testing.T) {
 		return rawZip(t, func(h *zip.FileHeader) { h.Extra = []byte(fields) }, "a")
 	}
 	const sizes = "\x01\x00\x00\x00"
+	roomy := extra("\xff\xff\x00\x02" + strings.Repeat("x", 0x200))
 	for name, c := range map[string]struct {
 		file   string
 		hidden bool
 	}{
 		"one zip64 field": {extra(sizes), false}, "two zip64 fields": {extra(sizes + sizes), true},
 		"a program first": {"#!/bin/sh\n" + plain, false}, "cpio first": {"070701" + plain, true}, "ar first": {"!<arch>\n" + plain, true},
+		"a long field": {roomy, false}, "a tar's checksum in it": {withChecksum(roomy[:TarBlock]) + roomy[TarBlock:], true},
 		"an ISO image in a field": {patch(extra("\xff\xff\x00\x90"+strings.Repeat("x", 0x9000)), 32769, "CD001\x01"), true},
 	} {
 		a, err := readZip(c.file)

@@ -15,6 +15,8 @@ import (
 const (
 	sizeAt  = 124
 	sizeLen = 12
+	sumAt   = 148
+	sumLen  = 8
 	typeAt  = 156
 )
 
@@ -93,13 +95,28 @@ var plainOctal = regexp.MustCompile(`^ *[0-7]+[ \x00]*$|^\x00+$`)
 
 // hasPlainNumbers reports whether all programs read the same size and checksum in a header.
 func hasPlainNumbers(r io.ReaderAt, header int64) bool {
-	const sumAt, sumLen, base256 = 148, 8, 0x80
+	const base256 = 0x80
 	fields := make([]byte, sumAt+sumLen)
 	if n, _ := r.ReadAt(fields, header); n < len(fields) {
 		return false
 	}
 	size := fields[sizeAt:][:sizeLen]
 	return (size[0] == base256 || plainOctal.Match(size)) && plainOctal.Match(fields[sumAt:])
+}
+
+var octalDigits = regexp.MustCompile(`[0-7]+`)
+
+// startsAsTar goes by the first block's checksum alone, as tar does: a zip's own header can be a tar's file name.
+func startsAsTar(r io.ReaderAt) bool {
+	block := make([]byte, TarBlock)
+	n, _ := r.ReadAt(block, 0) // the caller has read the start already
+	written, err := strconv.ParseInt(string(octalDigits.Find(block[sumAt:][:sumLen])), 8, 64)
+	copy(block[sumAt:], strings.Repeat(" ", sumLen))
+	var unsigned, signed int64 // old tars differ
+	for _, c := range block {
+		unsigned, signed = unsigned+int64(c), signed+int64(int8(c))
+	}
+	return n == TarBlock && err == nil && (written == unsigned || written == signed)
 }
 
 func isExtension(r io.ReaderAt, header int64) bool {
