@@ -5,7 +5,6 @@ package ocm
 import (
 	"net/http"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/csarfs/csarfs/integrity"
@@ -113,7 +112,8 @@ type reading struct {
 	reader
 	covered bool // something trusted is over the whole archive, so nothing in it is unsigned
 
-	stores       []store // the root's, and then those of Options.Lookup
+	archive      *archive.Archive // nil if the root is in a registry
+	stores       []store          // the root's, and then those of Options.Lookup
 	components   map[id]*component
 	repositories map[string]blobs       // of images, by name
 	charts       map[string]*chartIndex // by address
@@ -150,6 +150,9 @@ func (r *reading) read(options Options) (*integrity.Package, error) {
 	if err := r.grantWishes(); err != nil {
 		return nil, err
 	}
+	if r.archive != nil && r.Builder.Policy().Require == integrity.RequireTrusted && !r.covered {
+		r.contents.Strays = r.strays(r.archive)
+	}
 	return r.Builder.Build(r.contents)
 }
 
@@ -164,29 +167,10 @@ func (r *reading) openRoot(choice string) (*component, error) {
 	if err != nil {
 		return nil, err
 	}
-	if r.Builder.Policy().Require == integrity.RequireTrusted && !r.covered {
-		r.contents.Strays = strays(a)
-	}
 	c, err := newContainer(a, r.reader, r.Whole.Cover)
 	if err != nil {
 		return nil, err
 	}
-	r.stores = []store{c}
+	r.stores, r.archive = []store{c}, a
 	return c.choose(choice)
-}
-
-// strays returns what unpacking the archive would give that is no part of any OCM archive.
-func strays(a *archive.Archive) (all []claim.Stray) {
-	if a.Hidden {
-		all = append(all, claim.Stray{Reason: "some programs would unpack other files from the tar than csarfs reads"})
-	}
-	for _, m := range a.Members {
-		switch {
-		case m.Name != descriptorName && m.Name != indexName && !strings.HasPrefix(m.Name, "blobs/"):
-			all = append(all, claim.Stray{Path: m.Name, Reason: "it is no part of an OCM archive, and nothing signs it"})
-		case m.Unsupported != nil:
-			all = append(all, claim.Stray{Path: m.Name, Reason: m.Unsupported.Error()})
-		}
-	}
-	return all
 }

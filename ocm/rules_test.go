@@ -236,3 +236,15 @@ func TestAManifestThatIsFirstMetAsALayer(t *testing.T) {
 	kit.Check(t, err)
 	kit.Equal(t, "the second manifest's layer", string(got), "deep")
 }
+
+func TestAFileAddedAmongTheBlobs(t *testing.T) {
+	signer, trust := signerAndTrust(t)
+	c := kit.NewComponent("app", nil)
+	c.AddResource("a", "data")["access"] = kit.Object{"type": "localBlob", "localReference": "by-name"}
+	c.Sign(t, signer)
+	files := c.Archive().With("blobs/by-name", "data", "blobs/sha256."+kit.SHA256("unused"), "unused")
+	kit.Equal(t, "ok with a blob that is left over", verify(t, files.Folder(t), trust).OK, true)
+	report := verify(t, files.With("blobs/install.sh", "added").Folder(t), trust)
+	kit.Equal(t, "ok with a script", report.OK, false)
+	kit.Contains(t, kit.JSON(report.LeftOut), "blobs/install.sh")
+}

@@ -46,7 +46,7 @@ type Member struct {
 	Disguise string
 
 	offset    int64
-	openEnded bool       // only a descriptor after its data tells a streaming reader where it ends
+	openEnded bool       // a zip reader may look for members in its data: nothing that it heeds says where that ends
 	lazy      *lazyEntry // set if its local header was not read when the zip was listed
 }
 

@@ -322,3 +322,10 @@ func TestAFoldersStreamMustEnd(t *testing.T) {
 		kit.Equal(t, fmt.Sprintf("%q", stream), a.Hidden, hidden)
 	}
 }
+
+func TestAZipInAnUnsignedMemberOfATar(t *testing.T) {
+	a, err := readTar(kit.Files{"plain": "data", "carrier": "data" + kit.Files{"a": ""}.Zip()}.Tar())
+	kit.Check(t, err)
+	kit.Check(t, a.Member("plain").CheckAlone())
+	kit.Fails(t, a.Member("carrier").CheckAlone(), "hidden zip member")
+}

@@ -104,7 +104,7 @@ func tarMember(h *tar.Header, r io.ReaderAt, offset int64) *Member {
 	if stream, ok := r.(*deflated); ok {
 		src = inStream{src, stream, offset}
 	}
-	return &Member{Source: src, ModTime: h.ModTime, Executable: h.Mode&0o111 != 0, offset: offset}
+	return &Member{Source: src, ModTime: h.ModTime, Executable: h.Mode&0o111 != 0, offset: offset, openEnded: true}
 }
 
 // IsSparse reports whether a member's stored bytes leave out its runs of zeros.
