@@ -14,11 +14,16 @@ type lookahead struct {
 	reader   *node  // the file that was opened last
 	crossing bool   // it has come there from another folder
 	next     uint64 // the id of the first node that no core has taken
+	resume   uint64 // when the reader is at this id, the cores go on
 	taken    []*node
 	bytes    int64 // of those in taken, which the reader has yet to reach
 }
 
-const mostFilesAhead, mostBytesAhead = 1024, 8 << 20
+const (
+	mostFilesAhead, mostBytesAhead = 1024, 8 << 20
+	// In a folder that is not yet listed, checked bytes must wait here, and handing them over then delays each open.
+	mostFilesAcross = 128
+)
 
 func (f *fileSystem) takeSpareCore() bool {
 	select {
@@ -32,7 +37,7 @@ func (f *fileSystem) takeSpareCore() bool {
 // checkAhead is called for each small file that is opened.
 func (r request) checkAhead() {
 	// A server is asked only for what is read.
-	if !r.remote && r.node.Parent.Value.item.(*folder).listed.Load() && r.ahead.follow(r.node) && r.takeSpareCore() {
+	if !r.remote && r.node.Parent.Value.item.(*folder).listed.Load() && r.ahead.follow(r.node, len(r.spareCores) > 0) && r.takeSpareCore() {
 		go func() {
 			defer func() { <-r.spareCores }()
 			for n := r.ahead.take(r.fileSystem); n != nil; n = r.ahead.take(r.fileSystem) {
@@ -43,38 +48,54 @@ func (r request) checkAhead() {
 }
 
 // follow notes where the reader is, and reports whether it is time for more work.
-func (l *lookahead) follow(n *node) bool {
+func (l *lookahead) follow(n *node, busy bool) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	id := n.Value.id
+	id, in := n.Value.id, n.Parent.Value.item.(*folder)
 	onward := l.reader != nil && l.reader.Value.id <= id && id < l.next+mostFilesAhead
 	l.crossing = onward && (l.crossing || l.reader.Parent != n.Parent)
+	// A folder's files are stored together, so finishing it is cheaper than following each jump.
+	if !onward && (busy || in.swept) {
+		return false
+	}
 	for ; len(l.taken) > 0 && (!onward || l.taken[0].Value.id < id); l.taken = l.taken[1:] {
 		passed := l.taken[0].Value.item.(*file)
 		l.bytes -= passed.Size()
 		passed.early.Store(nil)
 	}
-	if l.reader = n; !onward || l.next <= id {
+	switch {
+	case !onward && l.reader != nil && isFlatAndSmall(n.Parent):
+		l.next, in.swept = n.Parent.Value.id+1, true // whoever jumps may come back for the files before this one
+	case !onward, l.next <= id:
 		l.next = id + 1
 	}
-	return l.next-id < mostFilesAhead/2 && l.bytes < mostBytesAhead/2
+	l.reader = n
+	return !onward || id >= l.resume
 }
 
 // take returns the next file to check, or nil if the cores are far enough ahead.
 func (l *lookahead) take(system *fileSystem) *node {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for ; l.next-l.reader.Value.id < mostFilesAhead && l.bytes < mostBytesAhead; l.next++ {
+	at := l.reader.Value.id
+	for ; l.next < at+mostFilesAhead && l.bytes < mostBytesAhead; l.next++ {
 		n := system.nodeAt(l.next)
-		if n == nil || !l.crossing && n.Parent != l.reader.Parent {
+		if n == nil || n.Parent != l.reader.Parent && (!l.crossing || l.next >= at+mostFilesAcross) {
 			break
 		}
-		if f, ok := n.Value.item.(*file); ok && f.Size() <= smallFile && !f.Checked() && !isPrivate(f.File) {
+		if f, ok := n.Value.item.(*file); ok && !f.Checked() && f.Size() <= smallFile && !isPrivate(f.File) {
 			l.next, l.taken, l.bytes = l.next+1, append(l.taken, n), l.bytes+f.Size()
 			return n
 		}
 	}
+	l.resume = (at + l.next) / 2
 	return nil
+}
+
+// isFlatAndSmall reports whether one sweep can cover a folder: its children's ids follow its own, with no gap.
+func isFlatAndSmall(in *node) bool {
+	count := len(in.Children)
+	return count <= mostFilesAhead && in.Children[count-1].Value.id == in.Value.id+uint64(count)
 }
 
 // checkEarly checks a file that nobody has opened. A refusal is for whoever does.

@@ -14,6 +14,7 @@ type folder struct {
 	private bool
 	hidden  bool // left out of its parent's listing
 	listed  atomic.Bool
+	swept   bool // the lookahead, whose lock guards this, has started on all its files
 
 	exists func() bool // if set, says whether a hidden folder is there at all
 

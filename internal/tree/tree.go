@@ -16,7 +16,7 @@ type Node[T any] struct {
 	Children []*Node[T] // in order of name, after Sort
 	Value    T
 
-	byName map[string]*Node[T] // nil for a leaf
+	byName map[string]*Node[T] // nil for a leaf; emptied by Sort, to save memory
 }
 
 // New returns an empty root folder.
@@ -31,7 +31,7 @@ func (n *Node[T]) Find(path string) *Node[T] {
 		return n
 	}
 	for name := range strings.SplitSeq(path, "/") {
-		if n = n.byName[name]; n == nil {
+		if n = n.child(name); n == nil {
 			return nil
 		}
 	}
@@ -41,7 +41,7 @@ func (n *Node[T]) Find(path string) *Node[T] {
 // Folder returns the folder at path, made if need be, or nil if a leaf is in the way.
 func (n *Node[T]) Folder(path string) *Node[T] {
 	for name := range strings.SplitSeq(path, "/") {
-		child := n.byName[name]
+		child := n.child(name)
 		if child == nil {
 			child = n.adopt(name)
 			child.byName = map[string]*Node[T]{}
@@ -60,7 +60,7 @@ func (n *Node[T]) Add(path string, value T) *Node[T] {
 		n = n.Folder(path[:slash])
 	}
 	name := path[slash+1:]
-	if n == nil || n.byName[name] != nil {
+	if n == nil || n.child(name) != nil {
 		return nil
 	}
 	leaf := n.adopt(name)
@@ -68,7 +68,24 @@ func (n *Node[T]) Add(path string, value T) *Node[T] {
 	return leaf
 }
 
+func (n *Node[T]) isSorted() bool { return len(n.byName) == 0 }
+
+func (n *Node[T]) child(name string) *Node[T] {
+	if !n.isSorted() {
+		return n.byName[name]
+	}
+	if i, found := slices.BinarySearchFunc(n.Children, name, func(c *Node[T], name string) int { return strings.Compare(c.Name, name) }); found {
+		return n.Children[i]
+	}
+	return nil
+}
+
 func (n *Node[T]) adopt(name string) *Node[T] {
+	if n.isSorted() {
+		for _, earlier := range n.Children {
+			n.byName[earlier.Name] = earlier
+		}
+	}
 	child := &Node[T]{Name: name, Parent: n}
 	n.byName[name] = child
 	n.Children = append(n.Children, child)
@@ -78,7 +95,10 @@ func (n *Node[T]) adopt(name string) *Node[T] {
 // Sort orders the children of n and of every folder below it.
 func (n *Node[T]) Sort() {
 	n.Walk(func(folder *Node[T]) {
-		slices.SortFunc(folder.Children, func(a, b *Node[T]) int { return strings.Compare(a.Name, b.Name) })
+		if !folder.isSorted() {
+			slices.SortFunc(folder.Children, func(a, b *Node[T]) int { return strings.Compare(a.Name, b.Name) })
+			folder.byName = map[string]*Node[T]{}
+		}
 	})
 }
 
