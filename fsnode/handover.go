@@ -1,10 +1,6 @@
 package fsnode
 
-import (
-	"slices"
-	"strings"
-	"sync"
-)
+import "sync"
 
 // handOverAhead has a spare core give the kernel the files that follow the request's, in a listed folder of an archive.
 func (r request) handOverAhead() {
@@ -13,7 +9,7 @@ func (r request) handOverAhead() {
 	if r.remote || !parent.Value.item.(*folder).listed.Load() || !r.takeSpareCore() {
 		return
 	}
-	at, _ := slices.BinarySearchFunc(parent.Children, r.node.Name, func(n *node, name string) int { return strings.Compare(n.Name, name) })
+	at, _ := parent.Position(r.node.Name)
 	following := parent.Children[at+1:]
 	go func() {
 		defer func() { <-r.spareCores }()

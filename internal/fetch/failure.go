@@ -87,11 +87,11 @@ func broken(ctx context.Context, doing string, err error) error {
 	}
 	f := &failure{reason: doing + ": " + scrub(err.Error()), hint: hintNetwork, passing: true}
 	name, ofName := errors.AsType[*net.DNSError](err)
-	switch {
+	switch hint := HintForTLS(err); {
 	case errors.Is(err, context.Canceled):
 		f.reason, f.passing = "the package has been closed", false
-	case HintForTLS(err) != "":
-		f.hint, f.passing = HintForTLS(err), false
+	case hint != "":
+		f.hint, f.passing = hint, false
 	case ofName && name.IsNotFound:
 		f.passing = false
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):

@@ -23,8 +23,6 @@ import (
 
 // This file opens containers as streams. Damage only ends the search inside that one.
 
-const zipMagic = archive.ZipMagic
-
 // bufferSize is more than a block of zstd, which must be seen whole to be tried.
 const bufferSize = 160 << 10
 
@@ -169,16 +167,16 @@ func (s *search) openZip(b *bufio.Reader, in layer, gap int64) {
 type untilNext struct{ b *bufio.Reader }
 
 func (u untilNext) Read(p []byte) (int, error) {
-	if _, err := u.b.Peek(len(zipMagic)); err != nil {
+	if _, err := u.b.Peek(len(archive.ZipMagic)); err != nil {
 		return 0, err
 	}
-	held, _ := u.b.Peek(min(u.b.Buffered(), len(p)+len(zipMagic)))
-	before := bytes.Index(held, []byte(zipMagic))
+	held, _ := u.b.Peek(min(u.b.Buffered(), len(p)+len(archive.ZipMagic)))
+	before := bytes.Index(held, []byte(archive.ZipMagic))
 	switch {
 	case before == 0:
 		return 0, io.EOF
 	case before < 0:
-		before = len(held) - len(zipMagic) + 1 // the rest may be the start of one
+		before = len(held) - len(archive.ZipMagic) + 1 // the rest may be the start of one
 	}
 	return u.b.Discard(copy(p, held[:before]))
 }

@@ -6,6 +6,8 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 	"io"
+
+	"github.com/csarfs/csarfs/internal/archive"
 )
 
 // This file finds containers that follow other bytes: a script or launcher, the headers of a .deb, or more decoded text.
@@ -26,7 +28,7 @@ type mark struct {
 
 var marks = []mark{
 	{"gzip", 0, []byte("\x1f\x8b\x08")},
-	{"zip", 0, []byte(zipMagic)},
+	{"zip", 0, []byte(archive.ZipMagic)},
 	{"zstd", 0, []byte("\x28\xb5\x2f\xfd")},
 	{"bzip2", 4, []byte("1AY&SY")},
 	{"git", 0, []byte("PACK\x00\x00\x00\x02")},

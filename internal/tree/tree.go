@@ -74,10 +74,15 @@ func (n *Node[T]) child(name string) *Node[T] {
 	if !n.isSorted() {
 		return n.byName[name]
 	}
-	if i, found := slices.BinarySearchFunc(n.Children, name, func(c *Node[T], name string) int { return strings.Compare(c.Name, name) }); found {
+	if i, found := n.Position(name); found {
 		return n.Children[i]
 	}
 	return nil
+}
+
+// Position returns where a name is, or would be, among the children of a sorted folder.
+func (n *Node[T]) Position(name string) (i int, found bool) {
+	return slices.BinarySearchFunc(n.Children, name, func(c *Node[T], name string) int { return strings.Compare(c.Name, name) })
 }
 
 func (n *Node[T]) adopt(name string) *Node[T] {

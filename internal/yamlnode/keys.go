@@ -17,10 +17,11 @@ func (n Node) RepeatedKey() Node {
 	for i, child := range n.n.Content {
 		if n.is(yaml.MappingNode) && i%2 == 0 {
 			key := wrap(child)
-			if seen[key.asKey()] {
+			name := key.asKey()
+			if seen[name] {
 				return key
 			}
-			seen[key.asKey()] = true
+			seen[name] = true
 		}
 		if len(child.Content) > 0 {
 			if key := (Node{child}).RepeatedKey(); key.Exists() {

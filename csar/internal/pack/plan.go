@@ -181,8 +181,11 @@ func (p *packer) planEncryption() error {
 		}
 	}
 	for _, glob := range p.Encrypt {
+		if strings.Contains(glob, "/") {
+			continue
+		}
 		missed := p.Files.Where(func(f string) bool {
-			return !p.encrypted[f] && !names.AtRoot(f) && !strings.Contains(glob, "/") && doublestar.MatchUnvalidated(glob, path.Base(f))
+			return !p.encrypted[f] && !names.AtRoot(f) && doublestar.MatchUnvalidated(glob, path.Base(f))
 		})
 		if len(missed) > 0 {
 			p.Notice(fmt.Sprintf("not encrypted: %s; to match in every folder, write --encrypt %s", text.Some(missed, 5), text.ShellWord("**/"+glob)))
