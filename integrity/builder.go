@@ -128,6 +128,7 @@ func (b *Builder) Load(f *claim.File, within limit.Limit) ([]byte, error) {
 func (b *Builder) Build(contents claim.Contents) (*Package, error) {
 	p := b.pkg
 	p.contents, p.byClaim = contents, make(map[*claim.File]*File, len(contents.Files))
+	p.files = make([]*File, 0, len(contents.Files))
 	for _, c := range contents.Files {
 		p.files = append(p.files, b.file(c))
 		p.accessories = p.accessories || c.Accessory != nil

@@ -3,6 +3,7 @@ package integrity
 import (
 	"bytes"
 	"crypto"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
@@ -50,16 +51,15 @@ func (f *File) examine(d depth, w watcher) *verdict {
 			return &verdict{state: Failed, reason: fmt.Sprintf("it comes from %s: %s", c.From.Path, origin.reason), err: origin.err}
 		}
 	}
-	if v := f.absent(origin); v != nil {
-		return v
+	if c.Source == nil {
+		return f.absent(origin)
 	}
 	signatures, hashes, err := parseAll(c.Signatures)
 	if err != nil {
 		return failure(err)
 	}
 	for _, digest := range c.Digests {
-		hash, _, _ := digest.Decode() // compare reports a malformed one
-		hashes = append(hashes, hash)
+		hashes = append(hashes, digest.Hash()) // compare reports a malformed one
 	}
 	var v *verdict
 	judge := func(found *scan) fit {
@@ -102,13 +102,11 @@ func (f *File) judge(found *scan, signatures []parsed, origin *verdict) *verdict
 	return v
 }
 
-// absent returns the verdict on a file whose bytes are not at hand, and nil for any other.
+// absent returns the verdict on a file whose bytes are not at hand.
 func (f *File) absent(origin *verdict) *verdict {
 	c := f.claim
 	v := &verdict{state: Missing, reason: c.Problem, remedy: c.Remedy, digest: claimedDigest(c)}
 	switch {
-	case c.Source != nil:
-		return nil
 	case origin != nil:
 		v.state, v.reason = origin.state, "it comes from "+c.From.Path+", which is refused"
 	case c.URI != "":
@@ -122,17 +120,17 @@ func (f *File) absent(origin *verdict) *verdict {
 // compare returns the first claim that the scanned bytes do not meet.
 func (f *File) compare(found *scan, v *verdict) error {
 	var shown crypto.Hash
-	for _, d := range f.claim.Digests {
+	for i, d := range f.claim.Digests {
 		hash, want, err := d.Decode()
-		if err != nil || !bytes.Equal(found.sums[hash], want) {
-			v.digest = show(d, found)
+		if err != nil || !bytes.Equal(found.sums.Of(hash), want) {
+			v.digest = shownDigest{of: &f.claim.Digests[i], found: hex.EncodeToString(found.sums.Of(hash))}
 			if err != nil {
 				return err
 			}
 			return mismatch(found.reader, d)
 		}
 		if shown == 0 || hash.Size() > shown.Size() {
-			shown, v.digest = hash, show(d, found)
+			shown, v.digest = hash, shownDigest{of: &f.claim.Digests[i], matched: true}
 		}
 	}
 	for _, signature := range v.signatures {

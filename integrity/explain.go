@@ -27,7 +27,7 @@ func hintAllow(path string) string {
 // mismatch also says if other line ends would have matched.
 func mismatch(content checkedReader, d claim.Digest) error {
 	const largestText = 4 << 20
-	hash, _, _ := d.Decode()
+	hash := d.Hash()
 	why := fmt.Sprintf("its %s digest is not the one in %.200s", claim.HashName(hash), d.In.Path)
 	if content.Size() > largestText {
 		return errors.New(why)

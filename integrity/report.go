@@ -1,9 +1,7 @@
 package integrity
 
 import (
-	"bytes"
 	"crypto/x509"
-	"encoding/hex"
 	"fmt"
 	"slices"
 	"strings"
@@ -208,31 +206,33 @@ func printable(t time.Time) time.Time {
 
 // shownDigest is the digest that reports give: the one that failed, or else the strongest.
 type shownDigest struct {
-	algorithm, expected, actual string
-}
-
-func show(d claim.Digest, found *scan) shownDigest {
-	hash, want, err := d.Decode()
-	shown := shownDigest{algorithm: d.Algorithm, expected: d.Value}
-	if hash != 0 {
-		shown.algorithm = claim.HashName(hash)
-	}
-	if err == nil {
-		shown.expected = strings.ToLower(d.Value)
-	}
-	switch {
-	case found == nil:
-	case err == nil && bytes.Equal(found.sums[hash], want):
-		shown.actual = shown.expected // one string for both, since there may be a million
-	default:
-		shown.actual = hex.EncodeToString(found.sums[hash])
-	}
-	return shown
+	of      *claim.Digest // nil if the file has none
+	matched bool
+	found   string // if it did not match
 }
 
 func claimedDigest(c *claim.File) shownDigest {
 	if len(c.Digests) == 0 {
 		return shownDigest{}
 	}
-	return show(c.Digests[0], nil)
+	return shownDigest{of: &c.Digests[0]}
+}
+
+// spell is put off until a report is made, since a million files may be checked without one.
+func (s shownDigest) spell() (algorithm, expected, actual string) {
+	if s.of == nil {
+		return "", "", ""
+	}
+	algorithm, expected = s.of.Algorithm, s.of.Value
+	hash, _, malformed := s.of.Decode()
+	if hash != 0 {
+		algorithm = claim.HashName(hash)
+	}
+	if malformed == nil {
+		expected = strings.ToLower(expected)
+	}
+	if s.matched {
+		return algorithm, expected, expected
+	}
+	return algorithm, expected, s.found
 }

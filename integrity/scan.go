@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"crypto"
 	"errors"
-	"hash"
 	"io"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -19,7 +19,7 @@ const blockSize = 4 * chunk.Size
 
 // A scan is what one pass over a file found. All of it comes from the same bytes.
 type scan struct {
-	sums     map[crypto.Hash][]byte
+	sums     claim.Sums
 	head     []byte
 	reader   checkedReader
 	tags     *chunk.Reader          // nil if it is believed
@@ -34,36 +34,35 @@ type checkedReader interface {
 }
 
 // scanSource reads src once, and feeds the running hashes. It shows each block to watch, which must not keep it.
-func scanSource(src claim.Source, running map[crypto.Hash]hash.Hash, watch func(offset int64, block []byte)) (*scan, error) {
-	s := &scan{sums: map[crypto.Hash][]byte{}, tags: chunk.NewReader(src)}
+func scanSource(src claim.Source, running []claim.Running, watch func(offset int64, block []byte)) (*scan, error) {
+	s := &scan{tags: chunk.NewReader(src)}
 	var offset int64
-	consumers := []func([]byte){func(block []byte) {
+	consumers := append(make([]func([]byte), 0, 1+len(running)), func(block []byte) {
 		if offset == 0 {
 			s.head = bytes.Clone(block[:min(len(block), indexed.HeadLength)])
 		}
 		s.tags.Show(block)
 		watch(offset, block)
 		offset += int64(len(block))
-	}}
+	})
 	for _, h := range running {
 		consumers = append(consumers, func(block []byte) { h.Write(block) })
 	}
 	if err := feed(src, consumers); err != nil {
 		return nil, err
 	}
-	for algorithm, h := range running {
-		s.sums[algorithm] = h.Sum(nil)
+	for _, h := range running {
+		s.sums = append(s.sums, h.Finish())
 	}
 	s.reader = s.tags
 	return s, nil
 }
 
 // start passes over 0, which stands for an unknown algorithm.
-func start(hashes []crypto.Hash) map[crypto.Hash]hash.Hash {
-	running := map[crypto.Hash]hash.Hash{}
+func start(hashes []crypto.Hash) (running []claim.Running) {
 	for _, algorithm := range hashes {
-		if algorithm != 0 && running[algorithm] == nil {
-			running[algorithm] = algorithm.New()
+		if algorithm != 0 && !slices.ContainsFunc(running, func(r claim.Running) bool { return r.Algorithm == algorithm }) {
+			running = append(running, claim.Running{Algorithm: algorithm, Hash: algorithm.New()})
 		}
 	}
 	return running

@@ -74,8 +74,8 @@ func (b *Builder) seal(kind indexed.Kind, src claim.Source, progress func(n int)
 // matchPin compares the package's file with Policy.Digest.
 func (p *Package) matchPin(found *scan) judged {
 	hash, want, _ := p.policy.pin() // NewBuilder has checked it
-	if !bytes.Equal(found.sums[hash], want) {
-		reason := fmt.Sprintf("its %s digest is %x, and not the one in --digest", claim.HashName(hash), found.sums[hash])
+	if !bytes.Equal(found.sums.Of(hash), want) {
+		reason := fmt.Sprintf("its %s digest is %x, and not the one in --digest", claim.HashName(hash), found.sums.Of(hash))
 		return judged{SignatureReport: SignatureReport{State: Invalid, Reason: reason}}
 	}
 	return judged{SignatureReport: SignatureReport{State: Trusted}}
@@ -94,7 +94,7 @@ func (b *Builder) SealArchive(src claim.Source, progress func(n int), signatures
 	if err != nil {
 		return nil, nil, err
 	}
-	p.archiveSum = found.sums[crypto.SHA256]
+	p.archiveSum = found.sums.Of(crypto.SHA256)
 	if hash != 0 {
 		p.pin = new(claim.Signature)
 		p.sealed[p.pin] = p.matchPin(found)

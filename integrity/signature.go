@@ -75,7 +75,7 @@ func (p *Package) judge(s parsed, over *scan) judged {
 }
 
 func (p *Package) judgeSigner(signer claim.Signer, of *claim.Signature, over *scan) judged {
-	identities, err := signer.Verify(claim.Content{Digest: over.sums[signer.Hash()], Head: over.head}, p.trust.Given())
+	identities, err := signer.Verify(claim.Content{Digest: over.sums.Of(signer.Hash()), Head: over.head}, p.trust.Given())
 	if err != nil {
 		report := notCorrect(err)
 		if report.State == Invalid && (of.Covers == claim.Wrapper || of.Covers == claim.OneFile) && p.signedAsText(signer, over) {

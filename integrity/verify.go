@@ -119,18 +119,19 @@ func (f *File) foreseen() *verdict {
 	if c.From != nil {
 		return nil
 	}
-	v := &verdict{state: Failed, reason: c.Problem}
+	problem := c.Problem
 	for _, d := range c.Digests {
-		if _, _, err := d.Decode(); err != nil {
-			v.reason = err.Error()
+		if err := d.Malformed(); err != nil {
+			problem = err.Error()
 		}
 	}
-	if v.reason != "" {
-		return v
-	}
-	if v.state = f.atBest(); f.mayBeServed() {
+	switch {
+	case problem != "":
+		return &verdict{state: Failed, reason: problem}
+	case f.mayBeServed():
 		return nil
 	}
+	v := &verdict{state: f.atBest()}
 	v.reason = f.shortfall(v)
 	return v
 }
@@ -197,9 +198,9 @@ func (f *File) Report() FileReport {
 func (f *File) report(v *verdict, excused excuser) FileReport {
 	r := FileReport{
 		Path: f.Path(), State: v.state, Served: f.served(v), Size: f.Size(), Reason: v.reason, URI: f.claim.URI,
-		Algorithm: v.digest.algorithm, Expected: v.digest.expected, Actual: v.digest.actual, Untied: f.untied && v.state == Trusted,
-		Unanswered: f.claim.Unanswered,
+		Untied: f.untied && v.state == Trusted, Unanswered: f.claim.Unanswered,
 	}
+	r.Algorithm, r.Expected, r.Actual = v.digest.spell()
 	if f.claim.Private && r.Actual != r.Expected {
 		r.Actual = "" // other users may read the report
 	}

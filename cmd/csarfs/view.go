@@ -83,21 +83,26 @@ func (v *viewer) prepareView(name string, background bool) (func(dir string, out
 	}
 	v.view.Checked = v.adviseOnIndex()
 	return func(dir string, out *os.File) (*fsnode.Server, error) {
-		summary := ""
-		if !v.quiet {
-			archives := render.Archives{Expanded: v.view.Expand}
-			if !archives.Expanded {
-				archives.Count = expand.Count(pkg)
-			}
-			summary = render.Mounted(pkg.Preview(), pkg.Info(), archives, dir, styleOf(out))
-		}
+		summarize := v.summarizer(pkg, dir, styleOf(out))
 		server, err := fsnode.Mount(pkg, dir, v.view)
 		if err == nil {
 			limitGarbage(20) // serving makes little, and may go on for weeks
-			fmt.Fprint(out, summary)
+			fmt.Fprint(out, summarize())
 		}
 		return server, err
 	}, nil
+}
+
+// summarizer takes its preview before any reader can add to it. The metadata costs less after the mount has checked its sources.
+func (v *viewer) summarizer(pkg *integrity.Package, dir string, style render.Style) func() string {
+	if v.quiet {
+		return func() string { return "" }
+	}
+	preview, archives := pkg.Preview(), render.Archives{Expanded: v.view.Expand}
+	if !archives.Expanded {
+		archives.Count = expand.Count(pkg)
+	}
+	return func() string { return render.Mounted(preview, pkg.Info(), archives, dir, style) }
 }
 
 func (v *viewer) logger(source string, background bool) (func(string), error) {

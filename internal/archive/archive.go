@@ -35,18 +35,18 @@ type Archive struct {
 // A Member is a file in an archive.
 type Member struct {
 	claim.Source
-	Name       string
-	ModTime    time.Time
-	Executable bool
+	Name    string
+	ModTime time.Time
 	// Unsupported says why the member cannot be read. Its Source says the same.
 	Unsupported error
 	// Oddity names a zip feature that ISO/IEC 21320-1 forbids and that does not stop reading.
 	Oddity string
 	// Disguise says why unpacking would not give a plain file of this name, if that is so.
-	Disguise string
+	Disguise   string
+	Executable bool
 
+	openEnded bool // a zip reader may look for members in its data: nothing that it heeds says where that ends
 	offset    int64
-	openEnded bool       // a zip reader may look for members in its data: nothing that it heeds says where that ends
 	lazy      *lazyEntry // set if its local header was not read when the zip was listed
 }
 
@@ -63,7 +63,7 @@ func (m *Member) Layout() (claim.Layout, bool) {
 }
 
 func newArchive(form Form, members int) *Archive {
-	return &Archive{Form: form, byName: make(map[string]*Member, members), folders: map[string]bool{}}
+	return &Archive{Form: form, Members: make([]*Member, 0, members), byName: make(map[string]*Member, members), folders: map[string]bool{}}
 }
 
 // Member returns the member with this name, or nil.

@@ -167,8 +167,8 @@ type inflater interface {
 
 // A decoder is an inflater and its place in a stream.
 type decoder struct {
-	in       *bufio.Reader     // flate is fast only on a few concrete readers
-	input    *io.SectionReader // what in reads
+	in       *bufio.Reader    // flate is fast only on a few concrete readers
+	input    io.SectionReader // what in reads
 	out      inflater
 	stream   *deflated // set if the decoder came from the pool
 	offset   int64
@@ -184,9 +184,9 @@ var decoders = sync.Pool{New: func() any {
 }}
 
 func (dec *decoder) feed(d *deflated, from int64) {
-	dec.input = io.NewSectionReader(d.r, d.start, d.compressed)
+	dec.input = *io.NewSectionReader(d.r, d.start, d.compressed)
 	_, _ = dec.input.Seek(from, io.SeekStart) // cannot fail
-	dec.in.Reset(dec.input)
+	dec.in.Reset(&dec.input)
 }
 
 func (dec *decoder) Read(p []byte) (int, error) {
@@ -197,7 +197,7 @@ func (dec *decoder) Read(p []byte) (int, error) {
 
 func (dec *decoder) Close() error {
 	if dec.stream != nil {
-		dec.stream, dec.input = nil, nil
+		dec.stream, dec.input = nil, io.SectionReader{}
 		dec.in.Reset(nil)
 		decoders.Put(dec)
 	}

@@ -49,7 +49,22 @@ func HashName(h crypto.Hash) string { return strings.ToLower(h.String()) }
 func Weak(h crypto.Hash) bool { return h == crypto.MD5 || h == crypto.SHA1 }
 
 // Decode returns the digest's algorithm and bytes, or what is wrong with it.
-func (d Digest) Decode() (crypto.Hash, []byte, error) {
+func (d Digest) Decode() (crypto.Hash, []byte, error) { return d.decode(nil) }
+
+// Hash returns the digest's algorithm, or 0 if that is not known.
+func (d Digest) Hash() crypto.Hash {
+	hash, _, _ := d.decode(make([]byte, 0, sha512.Size))
+	return hash
+}
+
+// Malformed returns what is wrong with the way the digest is written, or nil.
+func (d Digest) Malformed() error {
+	_, _, err := d.decode(make([]byte, 0, sha512.Size))
+	return err
+}
+
+// decode puts the bytes in room, which spares callers that drop them an allocation.
+func (d Digest) decode(room []byte) (crypto.Hash, []byte, error) {
 	h := HashNamed(d.Algorithm)
 	if h == 0 && d.Algorithm != "" {
 		return 0, nil, fmt.Errorf("its digest uses the unknown algorithm %.40q", d.Algorithm)
@@ -63,7 +78,7 @@ func (d Digest) Decode() (crypto.Hash, []byte, error) {
 	if len(d.Value) > 4*sha512.Size {
 		return h, nil, wrongLength()
 	}
-	sum, err := hex.DecodeString(d.Value)
+	sum, err := hex.AppendDecode(room, []byte(d.Value))
 	if err != nil && !errors.Is(err, hex.ErrLength) {
 		return h, nil, fmt.Errorf("its digest %.80q is not hexadecimal", d.Value)
 	}
@@ -97,7 +112,4 @@ func Matches(data []byte, digests ...Digest) bool {
 }
 
 // IsStrong reports whether the digest is of a kind that could prove a file.
-func (d Digest) IsStrong() bool {
-	hash, _, _ := d.Decode()
-	return !Weak(hash)
-}
+func (d Digest) IsStrong() bool { return !Weak(d.Hash()) }

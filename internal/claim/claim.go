@@ -76,7 +76,9 @@ type File struct {
 	Expected bool
 	// Incidental means that anyone could have chosen Path, so a strict tree leaves it out.
 	Incidental bool
-	Accessory  *Accessory
+	// NeedsTie means that From's trust is not enough: a tied signature of its own must be trusted too.
+	NeedsTie  bool
+	Accessory *Accessory
 
 	Digests    []Digest
 	Signatures []*Signature // over this file alone
@@ -94,8 +96,6 @@ type File struct {
 	Derive func(verified io.ReaderAt, size int64) (Source, error)
 	// Replaces is a missing file whose claims this one has taken over. It stays missing unless Derive succeeds.
 	Replaces *File
-	// NeedsTie means that From's trust is not enough: a tied signature of its own must be trusted too.
-	NeedsTie bool
 
 	// Peeked are first bytes, up to 256, on which the format has acted. The check must find the same.
 	Peeked []byte

@@ -25,7 +25,7 @@ var errMisfit = fault.Damagef("the index and the archive disagree")
 
 // Found is what a plain pass would have found.
 type Found struct {
-	Sums map[crypto.Hash][]byte
+	Sums claim.Sums
 	Head []byte
 	// Tags has been shown all the bytes. It is nil if none has been read yet, and then Reader checks them.
 	Tags   *chunk.Reader
@@ -209,11 +209,10 @@ func (p *pass) show(this piece, offset int64, block []byte) {
 
 // finish takes the digests from the hashes, and never from the index.
 func (p *pass) finish(r io.Reader, hashes []index.Hash) error {
-	p.found.Sums = map[crypto.Hash][]byte{}
 	for i, states := range p.states {
 		sum := hashes[i].Sum(nil)
 		if states.Algorithm != index.CRC {
-			p.found.Sums[states.Algorithm.Hash()] = sum
+			p.found.Sums = append(p.found.Sums, claim.Sum{Hash: states.Algorithm.Hash(), Value: sum})
 		} else if binary.BigEndian.Uint32(sum) != *p.CRC {
 			return errMisfit
 		}

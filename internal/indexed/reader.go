@@ -7,7 +7,6 @@ import (
 	"errors"
 	"io"
 	"io/fs"
-	"maps"
 	"slices"
 
 	"github.com/csarfs/csarfs/internal/claim"
@@ -33,10 +32,10 @@ func (s *Session) Believe(what Subject, src claim.Source, hashes []crypto.Hash) 
 	if strong < 0 {
 		return nil
 	}
-	found := &Found{Sums: map[crypto.Hash][]byte{}, Head: entry.Head}
+	found := &Found{Head: entry.Head}
 	for _, t := range states {
 		if t.Algorithm != index.CRC {
-			found.Sums[t.Algorithm.Hash()] = t.Sum
+			found.Sums = append(found.Sums, claim.Sum{Hash: t.Algorithm.Hash(), Value: t.Sum})
 		}
 	}
 	found.Reader = &Reader{session: s, source: stored, entry: entry, states: entry.States[strong], all: states, sums: found.Sums}
@@ -51,7 +50,7 @@ type Reader struct {
 	entry   *index.Entry
 	states  *index.States   // those that it checks
 	all     []*index.States // those that a whole pass checks
-	sums    map[crypto.Hash][]byte
+	sums    claim.Sums
 }
 
 // Accept has the source resume from the index's checkpoints.
@@ -132,7 +131,7 @@ func (s *Session) Enclose(src claim.Source, r *Reader) {
 
 func (r *Reader) checkAll() error {
 	found, err := (&pass{source: r.source, entry: r.entry, states: r.all}).run()
-	if err == nil && !maps.EqualFunc(found.Sums, r.sums, bytes.Equal) {
+	if err == nil && !slices.EqualFunc(found.Sums, r.sums, claim.Sum.Equal) {
 		return errMisfit
 	}
 	return err

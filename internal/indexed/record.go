@@ -13,7 +13,7 @@ import (
 // A Recording saves what a plain pass goes through. That pass reads the Source, and feeds the hashes.
 type Recording struct {
 	claim.Source
-	Hashes map[crypto.Hash]hash.Hash
+	Hashes []claim.Running
 
 	crc    hash.Hash // nil if the source has none
 	draft  *index.Draft
@@ -37,9 +37,9 @@ func (s *Session) Record(what Subject, src claim.Source, hashes []crypto.Hash) *
 	if draft == nil {
 		return nil
 	}
-	r := &Recording{Source: src, Hashes: map[crypto.Hash]hash.Hash{}, draft: draft, stored: stored}
+	r := &Recording{Source: src, draft: draft, stored: stored}
 	for _, algorithm := range all {
-		r.Hashes[algorithm.Hash()] = draft.Hash(algorithm)
+		r.Hashes = append(r.Hashes, claim.Running{Algorithm: algorithm.Hash(), Hash: draft.Hash(algorithm)})
 	}
 	if stored.CRC != nil {
 		r.crc = draft.Hash(index.CRC)

@@ -16,7 +16,7 @@ type Node[T any] struct {
 	Children []*Node[T] // in order of name, after Sort
 	Value    T
 
-	byName map[string]*Node[T] // nil for a leaf; emptied by Sort, to save memory
+	byName map[string]*Node[T] // nil for a leaf; empty while the children are in order
 }
 
 // New returns an empty root folder.
@@ -74,10 +74,18 @@ func (n *Node[T]) child(name string) *Node[T] {
 	if !n.isSorted() {
 		return n.byName[name]
 	}
+	if n.isPastEnd(name) {
+		return nil
+	}
 	if i, found := n.Position(name); found {
 		return n.Children[i]
 	}
 	return nil
+}
+
+// isPastEnd is the usual case while a tree is made, and needs neither a search nor a map.
+func (n *Node[T]) isPastEnd(name string) bool {
+	return len(n.Children) == 0 || n.Children[len(n.Children)-1].Name < name
 }
 
 // Position returns where a name is, or would be, among the children of a sorted folder.
@@ -86,13 +94,13 @@ func (n *Node[T]) Position(name string) (i int, found bool) {
 }
 
 func (n *Node[T]) adopt(name string) *Node[T] {
-	if n.isSorted() {
-		for _, earlier := range n.Children {
+	child := &Node[T]{Name: name, Parent: n}
+	if !n.isSorted() || !n.isPastEnd(name) {
+		for _, earlier := range n.Children[len(n.byName):] {
 			n.byName[earlier.Name] = earlier
 		}
+		n.byName[name] = child
 	}
-	child := &Node[T]{Name: name, Parent: n}
-	n.byName[name] = child
 	n.Children = append(n.Children, child)
 	return child
 }

@@ -1,8 +1,12 @@
 package tree
 
 import (
+	"maps"
+	"slices"
 	"strings"
 	"testing"
+
+	"pgregory.net/rapid"
 
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
@@ -26,4 +30,23 @@ func TestNamesAreFoundBeforeAndAfterSorting(t *testing.T) {
 	var names string
 	root.Walk(func(n *Node[string]) { names += n.Name })
 	kit.Equal(t, "order", names, ".abdakzm")
+}
+
+func TestATreeHoldsWhatASetDoesInAnyOrder(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		root, held := New[string](), map[string]bool{}
+		for _, name := range rapid.SliceOf(rapid.StringMatching(`[a-f]{0,2}`)).Draw(t, "names") {
+			if name == "" {
+				root.Sort()
+			} else if found, added := root.Find(name) != nil, root.Add(name, name) != nil; found != held[name] || added == found {
+				t.Fatalf("%s: held %v, found %v, added %v", name, held[name], found, added)
+			} else {
+				held[name] = true
+			}
+		}
+		root.Sort()
+		if !slices.EqualFunc(root.Children, slices.Sorted(maps.Keys(held)), func(n *Node[string], name string) bool { return n.Value == name }) {
+			t.Fatal("the children are not the names, in order")
+		}
+	})
 }

@@ -19,10 +19,11 @@ import (
 )
 
 var (
-	binary = flag.String("csarfs", "bin/csarfs", "the binary to time")
-	folder = flag.String("dir", filepath.Join(os.TempDir(), "csarfs-bench"), "where the packages are kept; about 40 GB at its fullest")
-	only   = flag.String("only", "", "run only the rows that match this regular expression")
-	runs   = flag.Int("runs", 5, "runs of each contender")
+	binary  = flag.String("csarfs", "bin/csarfs", "the binary to time")
+	against = flag.String("against", "", "another build, such as the latest release's, to add as a peer in each row; it must have the flags that the rows use")
+	folder  = flag.String("dir", filepath.Join(os.TempDir(), "csarfs-bench"), "where the packages are kept; about 40 GB at its fullest")
+	only    = flag.String("only", "", "run only the rows that match this regular expression")
+	runs    = flag.Int("runs", 5, "runs of each contender")
 )
 
 // A result is one run.
@@ -50,19 +51,36 @@ func main() {
 	log.SetFlags(0)
 	flag.Parse()
 	*binary = must(filepath.Abs(*binary))
+	if *against != "" {
+		*against = must(filepath.Abs(*against))
+	}
 	check(os.MkdirAll(*folder, 0o755))
 	check(os.Chdir(*folder))
 	fmt.Printf("%s, %d cores, Linux %s, %s, median of %d\n\n",
 		shell(`sed -n 's/^model name.*: //p' /proc/cpuinfo | head -n 1`), runtime.NumCPU(), shell("uname -r | cut -d- -f1"), runtime.Version(), *runs)
 	fmt.Println("| work | csarfs | peak RSS | peer | its time | ratio |\n|---|---|---|---|---|---|")
-	for _, r := range rows() {
-		if regexp.MustCompile(*only).MatchString(r.work) {
-			r.print()
+	for i, r := range rows() {
+		if !regexp.MustCompile(*only).MatchString(r.work) {
+			continue
 		}
+		if *against != "" {
+			r.contenders = slices.Insert(r.contenders, 1, otherBuild(i))
+		}
+		r.print()
 	}
 }
 
-// print takes the contenders in turn, so that a change in the machine's speed meets them all.
+// otherBuild is the first contender of a row, with the binary of -against.
+func otherBuild(row int) contender {
+	return contender{name: filepath.Base(*against), run: func() result {
+		defer func(own string) { *binary = own }(*binary)
+		*binary = *against
+		return rows()[row].contenders[0].run()
+	}}
+}
+
+// print takes the contenders in turn, forwards and then backwards,
+// so that neither a change in the machine's speed nor a place in the order favours one.
 func (r row) print() {
 	present := slices.DeleteFunc(r.contenders, func(c contender) bool {
 		_, err := exec.LookPath(c.tool)
@@ -73,8 +91,12 @@ func (r row) print() {
 		rounds = min(rounds, 3)
 	}
 	remark := ""
-	for range rounds {
-		for i, c := range present {
+	for n := range rounds {
+		inTurn := slices.All(present)
+		if n%2 == 1 {
+			inTurn = slices.Backward(present)
+		}
+		for i, c := range inTurn {
 			got := c.run()
 			if times[i] = append(times[i], got.time); i == 0 {
 				peak, remark = max(peak, got.peak), got.remark

@@ -51,10 +51,7 @@ type Checksum struct {
 }
 
 // IsPlaceholder reports whether the checksum is no digest at all.
-func (c Checksum) IsPlaceholder() bool {
-	_, _, malformed := c.Digest(nil).Decode()
-	return malformed != nil
-}
+func (c Checksum) IsPlaceholder() bool { return c.Digest(nil).Malformed() != nil }
 
 var (
 	// A reference to a registry has a tag or a digest, or else a host and no extension.

@@ -21,7 +21,8 @@ import (
 type Index struct {
 	Paths []string
 
-	has        map[string]struct{}
+	base       *Index              // if set, has the first of Paths
+	has        map[string]struct{} // the rest
 	ownFolders []string
 	folders    func() map[string]bool
 	composed   func() map[string][]string // the paths that are not in NFC, by those that are
@@ -30,12 +31,16 @@ type Index struct {
 
 // NewIndex returns the index of these files, and of folders that may hold none. It passes over "" and repeats.
 func NewIndex(files, folders []string) *Index {
-	x := &Index{Paths: make([]string, 0, len(files)), has: make(map[string]struct{}, len(files)), ownFolders: folders}
-	for _, name := range files {
-		if name == "" {
+	return newIndex(nil, make([]string, 0, len(files)), files, folders)
+}
+
+func newIndex(base *Index, paths, more, folders []string) *Index {
+	x := &Index{Paths: paths, base: base, has: make(map[string]struct{}, len(more)), ownFolders: folders}
+	for _, name := range more {
+		if name == "" || base.Has(name) {
 			continue
 		}
-		if x.has[name] = struct{}{}; len(x.has) > len(x.Paths) {
+		if x.has[name] = struct{}{}; len(paths)+len(x.has) > len(x.Paths) {
 			x.Paths = append(x.Paths, name)
 		}
 	}
@@ -43,12 +48,12 @@ func NewIndex(files, folders []string) *Index {
 	return x
 }
 
-// With returns an index that has these files too.
+// With returns an index that has these files too. A look-up goes through each such layer, so add many at once.
 func (x *Index) With(files ...string) *Index {
 	if !slices.ContainsFunc(files, func(name string) bool { return name != "" && !x.Has(name) }) {
 		return x
 	}
-	return NewIndex(slices.Concat(x.Paths, files), x.ownFolders)
+	return newIndex(x, slices.Clip(x.Paths), files, x.ownFolders)
 }
 
 // WithFolders returns an index that has these folders too.
@@ -61,8 +66,12 @@ func (x *Index) WithFolders(folders ...string) *Index {
 
 // Has reports whether a file has exactly this path.
 func (x *Index) Has(name string) bool {
-	_, ok := x.has[name]
-	return ok
+	for ; x != nil; x = x.base {
+		if _, ok := x.has[name]; ok {
+			return true
+		}
+	}
+	return false
 }
 
 // First returns the first of these paths that a file has, or "".

@@ -220,7 +220,4 @@ func (p *packer) noticeChanges(files []string, listed map[string][]claim.Digest)
 	}
 }
 
-func isMalformed(d claim.Digest) bool {
-	_, _, err := d.Decode()
-	return err != nil
-}
+func isMalformed(d claim.Digest) bool { return d.Malformed() != nil }

@@ -48,7 +48,10 @@ func bind(view *signed.View, t texts, cover []*claim.Signature, load loader) (*a
 	}
 	var shown []string
 	// Every later step goes in this order, and is quicker over files that were made in it.
-	for _, path := range slices.Sorted(slices.Values(t.files.Paths)) {
+	inOrder := slices.Clone(t.files.Paths)
+	slices.Sort(inOrder)
+	a.files = make([]*claim.File, 0, len(inOrder))
+	for _, path := range inOrder {
 		m := t.files.Member(path)
 		f := cmp.Or(load.files[m], new(claim.File))
 		if *f = (claim.File{Path: cmp.Or(respelt[path], path)}); view != nil {
