@@ -23,7 +23,7 @@ func byOpenSSL(t *testing.T, by *kit.Party, subject, options string) *kit.Party 
 	dir := t.TempDir()
 	command := append(strings.Fields("openssl req -x509 -config /dev/null -nodes -keyout key -out cert "+options), "-subj", subject)
 	if !strings.Contains(options, "-newkey") {
-		command = append(command, "-newkey", "ec", "-pkeyopt", kit.P256[1])
+		command = append(command, "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256")
 	}
 	if by != nil {
 		command = append(command, "-CA", by.Cert, "-CAkey", by.Key)

@@ -24,7 +24,7 @@ func judgedUnder(t *testing.T, policy Policy, text string) SignatureReport {
 // version1 issues a certificate with no extensions, as most real signers have.
 func version1(t *testing.T, by *kit.Party, name string) *kit.Party {
 	dir := t.TempDir()
-	kit.Run(t, dir, "openssl", "req", "-new", "-newkey", "ec", "-pkeyopt", kit.P256[1], "-nodes", "-subj", "/CN="+name, "-keyout", "key", "-out", "request")
+	kit.Run(t, dir, "openssl", "req", "-new", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-subj", "/CN="+name, "-keyout", "key", "-out", "request")
 	kit.Run(t, dir, "openssl", "x509", "-req", "-in", "request", "-CA", by.Cert, "-CAkey", by.Key, "-set_serial", "-5", "-out", "cert")
 	return &kit.Party{Key: filepath.Join(dir, "key"), Cert: filepath.Join(dir, "cert")}
 }

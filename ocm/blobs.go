@@ -111,5 +111,5 @@ func (b blobs) readJSON(digest string, as kind, into any) error {
 	if err := readJSON(source, into); err != nil {
 		return fmt.Errorf("the blob %s: %w", digest, err)
 	}
-	return b.budget.spend(int(source.Size()))
+	return b.budget.Spend(int(source.Size()))
 }

@@ -11,23 +11,19 @@ const freeUses = 1000
 // A budget keeps work in step with an archive's size. A few bytes can name a
 // descriptor, manifest or blob once more, so each is counted every time.
 type budget struct {
-	spent int64
-	uses  map[*archive.Member]int
+	limit.Budget
+	uses map[*archive.Member]int
 }
 
-func (b *budget) spend(bytes int) error {
-	b.spent += int64(bytes)
-	return limit.ComponentTree.Check(b.spent)
+func newBudget() *budget {
+	return &budget{limit.Budget{Limit: limit.ComponentTree}, map[*archive.Member]int{}}
 }
 
 // use counts one use of a blob, and reports whether the budget still holds.
 func (b *budget) use(blob *archive.Member) bool {
-	const bookkeeping = 64
-	if b.uses == nil {
-		b.uses = map[*archive.Member]int{}
-	}
+	cost := 64 // for the bookkeeping
 	if b.uses[blob]++; b.uses[blob] > freeUses {
-		b.spent += min(blob.Size(), limit.ComponentTree.Max)
+		cost += int(min(blob.Size(), b.Max))
 	}
-	return b.spend(bookkeeping) == nil
+	return b.Spend(cost) == nil
 }

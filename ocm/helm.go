@@ -58,7 +58,7 @@ func (r *reading) chartIndex(address *url.URL) (*chartIndex, error) {
 		return nil, err
 	}
 	index := new(chartIndex)
-	if err = cmp.Or(err, r.budget.spend(len(data))); err == nil {
+	if err = cmp.Or(err, r.budget.Spend(len(data))); err == nil {
 		err = decodeYAML(data, r.yaml, index)
 	}
 	if err != nil {

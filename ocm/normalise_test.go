@@ -47,7 +47,7 @@ func TestHashesOfTheOfficialCommands(t *testing.T) {
 	dir := kit.Shared(t, "ocm")
 	for _, row := range table(t, filepath.Join(dir, "HASHES.tsv")) {
 		c, err := input.Read(filepath.Join(dir, row[0]), input.Options{}, func(in *input.Input) (*component, error) {
-			return (&reading{Input: in, reader: reader{new(budget), new(yamlnode.Parser)}}).openRoot(row[1])
+			return (&reading{Input: in, reader: reader{newBudget(), new(yamlnode.Parser)}}).openRoot(row[1])
 		})
 		kit.Check(t, err)
 		got := c.formsBy(row[2])[0].bytes()

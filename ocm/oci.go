@@ -106,7 +106,7 @@ func (r *reading) loadManifest(f *claim.File) (*ociManifest, error) {
 		f.Problem = err.Error() // what it names is not in the tree, so it must not pass later
 		return nil, nil
 	}
-	if err := cmp.Or(err, r.budget.spend(int(f.Source.Size()))); err != nil {
+	if err := cmp.Or(err, r.budget.Spend(int(f.Source.Size()))); err != nil {
 		return nil, err
 	}
 	if !claim.Matches(data, f.Digests[0]) {

@@ -94,7 +94,7 @@ func From(in *input.Input, options Options) (*integrity.Package, error) {
 		return nil, err
 	}
 	r := &reading{
-		Input: in, contents: in.Contents(), reader: reader{new(budget), new(yamlnode.Parser)}, components: map[id]*component{},
+		Input: in, contents: in.Contents(), reader: reader{newBudget(), new(yamlnode.Parser)}, components: map[id]*component{},
 		vouchers: map[voucherKey]*claim.File{}, sets: map[*archive.Member]*artifactSet{},
 		repositories: map[string]blobs{}, charts: map[string]*chartIndex{},
 	}

@@ -81,7 +81,7 @@ func (r *reading) fillNestedDigests(c *component) error {
 	for i, resource := range c.resources {
 		fill(&c.resources[i], digests[identity(resource)])
 	}
-	return r.budget.spend(added)
+	return r.budget.Spend(added)
 }
 
 // A voucherKey stands for a component reached by one kind of path. All paths of

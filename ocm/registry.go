@@ -116,7 +116,7 @@ func (r *repository) seek(digest string, size int64, as kind) error {
 	default:
 		r.known[digest] = &archive.Member{Source: found, Name: digest}
 	}
-	return r.budget.spend(bookkeeping + len(data))
+	return r.budget.Spend(bookkeeping + len(data))
 }
 
 func (b blobs) isRepository() bool {

@@ -185,7 +185,7 @@ func TestAnotherArtifactThanTheSignedOne(t *testing.T) {
 func TestAManifestThatCanBeReadOnlyLater(t *testing.T) {
 	c := kit.NewComponent("app", nil)
 	blob := strings.Replace(addUnpackedImage(c, "image")["access"].(kit.Object)["localReference"].(string), "sha256:", "blobs/sha256.", 1)
-	r := &reading{Input: new(input.Input), reader: reader{budget: new(budget)}}
+	r := &reading{Input: new(input.Input), reader: reader{budget: newBudget()}}
 	r.Builder, _ = integrity.NewBuilder(integrity.Policy{})
 	f := &claim.File{Source: damaged{claim.Bytes([]byte(c.Blobs[blob]))}, Digests: []claim.Digest{{Value: kit.SHA256(c.Blobs[blob])}}}
 	manifest, err := r.loadManifest(f)

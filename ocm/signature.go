@@ -2,7 +2,6 @@ package ocm
 
 import (
 	"crypto"
-	"crypto/rsa"
 	"crypto/x509"
 	"encoding/hex"
 	"errors"
@@ -90,13 +89,8 @@ func (s signature) verifyRSA(content claim.Content, given *pki.Index) ([]claim.I
 	if err != nil {
 		return nil, err
 	}
-	fits := func(key crypto.PublicKey) bool {
-		public, ok := key.(*rsa.PublicKey)
-		if ok && s.Signature.Algorithm == algorithmPSS {
-			return rsa.VerifyPSS(public, s.Hash(), content.Digest, value, nil) == nil
-		}
-		return ok && rsa.VerifyPKCS1v15(public, s.Hash(), content.Digest, value) == nil
-	}
+	scheme := pki.RSAScheme(s.Signature.Algorithm == algorithmPSS)
+	fits := func(key crypto.PublicKey) bool { return scheme.Fits(key, s.Hash(), content.Digest, value) }
 	if len(chain) > 0 && !fits(chain[0].PublicKey) {
 		return nil, errors.New("it does not fit the descriptor and the signer's key")
 	}

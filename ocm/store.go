@@ -127,7 +127,7 @@ type reader struct {
 // descriptor reads the component that an OCI manifest or index holds.
 func (r reader) descriptor(home blobs, key id, manifest string) (*component, error) {
 	data, err := home.descriptorBytes(manifest)
-	err = cmp.Or(err, r.budget.spend(len(data)))
+	err = cmp.Or(err, r.budget.Spend(len(data)))
 	var found *component
 	if err == nil {
 		found, err = parseDescriptor(data, r.yaml)

@@ -33,7 +33,7 @@ func (r *reading) add(at place, f *claim.File) error {
 	// A digest is signed with the element's name. Such a file stays in the tree wherever its access points.
 	f.Named = len(f.Digests) > 0 || f.From != nil
 	r.contents.Files = append(r.contents.Files, f)
-	return cmp.Or(limit.CheckPath(f.Path), r.budget.spend(len(f.Path)), limit.Members.Check(int64(len(r.contents.Files))))
+	return cmp.Or(limit.CheckPath(f.Path), r.budget.Spend(len(f.Path)), limit.Members.Check(int64(len(r.contents.Files))))
 }
 
 // addComponent adds a component as it is in the signed form. v1 and v2 overwrite
@@ -41,7 +41,7 @@ func (r *reading) add(at place, f *claim.File) error {
 func (r *reading) addComponent(at place, signed form) error {
 	c := signed.of.component
 	at.home = c.home
-	if err := cmp.Or(limit.CheckPath(at.path), r.budget.spend(len(at.path)+len(c.stored))); err != nil {
+	if err := cmp.Or(limit.CheckPath(at.path), r.budget.Spend(len(at.path)+len(c.stored))); err != nil {
 		return err
 	}
 	for _, list := range []struct {

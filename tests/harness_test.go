@@ -5,6 +5,7 @@ package tests
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"os/exec"
@@ -12,7 +13,6 @@ import (
 	"runtime/debug"
 	"slices"
 	"strconv"
-	"strings"
 	"syscall"
 	"testing"
 
@@ -96,19 +96,26 @@ func (m mount) mounted() bool {
 
 // pid returns the process that serves the mount, or 0.
 func (m mount) pid() int {
-	all, _ := filepath.Glob("/proc/[0-9]*/cmdline")
-	for _, name := range all {
-		if words, _ := os.ReadFile(name); bytes.Contains(words, []byte("csarfs\x00")) && bytes.Contains(words, []byte("\x00"+m.dir+"\x00")) {
-			pid, _ := strconv.Atoi(strings.Split(name, "/")[2])
+	all, _ := os.ReadDir("/proc")
+	for _, entry := range all {
+		if pid, err := strconv.Atoi(entry.Name()); err == nil && m.isServedBy(pid) {
 			return pid
 		}
 	}
 	return 0
 }
 
+func (m mount) isServedBy(pid int) bool {
+	words, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", pid))
+	return bytes.Contains(words, []byte("csarfs\x00")) && bytes.Contains(words, []byte("\x00"+m.dir+"\x00"))
+}
+
 func (m mount) waitUntilGone() {
 	m.t.Helper()
-	eventually(m.t, "the mount and its process to go", func() bool { return !m.mounted() && m.pid() == 0 })
+	eventually(m.t, "the mount to go", func() bool { return !m.mounted() })
+	for pid := m.pid(); pid != 0; pid = m.pid() {
+		eventually(m.t, "the mount's process to go", func() bool { return !m.isServedBy(pid) })
+	}
 }
 
 // bytesRead counts what the mount's process has read, which is nearly all from the archive.

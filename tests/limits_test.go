@@ -153,7 +153,7 @@ func TestLimitsAndAmbiguities(t *testing.T) {
 		{"64 MiB for a signature", with("main.cert", long("0", 64<<20+1))},
 		{"ASN.1 nesting", with(kit.Script+".sig.cms", long(nested, 1))},
 		{"ASN.1 nesting", with(kit.Manifest, long(nestedPEM, 1))},
-		{"ASN.1 nesting", with(kit.Script+".sig.cms", func() string { return "text" + long("\n", 40<<20)() + nestedPEM })},
+		{"ASN.1 nesting", with(kit.Script+".sig.cms", func() string { return "text" + long("\n", kit.Rounds(1, 40)<<20)() + nestedPEM })},
 		{"1,000 signers", func() string {
 			two := v.signer.Sign(t, "x", "-signer", v.root.Cert, "-inkey", v.root.Key)
 			files := vnf.With("two", two)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/klauspost/compress/flate"
 
+	"github.com/csarfs/csarfs/internal/bounded"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 )
@@ -78,9 +79,9 @@ func (d *deflated) resume(at flate.InflateCheckpoint) (*decoder, error) {
 
 func (d *deflated) ReadAt(p []byte, offset int64) (int, error) {
 	if d.turns == nil {
-		return readBlocks(p, offset, d.size, d.fillFromStart)
+		return bounded.ReadAt(p, offset, d.size, d.fillFromStart)
 	}
-	return readBlocks(p, offset, d.size, d.fillFromBlock)
+	return bounded.ReadAt(p, offset, d.size, d.fillFromBlock)
 }
 
 func (d *deflated) fillFromStart(p []byte, offset int64) (int, error) {

@@ -3,9 +3,10 @@ package archive
 import (
 	"cmp"
 	"io"
-	"os"
 	"slices"
 	"sync"
+
+	"github.com/csarfs/csarfs/internal/bounded"
 )
 
 // refusing is the Source of a member that cannot be read.
@@ -17,26 +18,6 @@ type refusing struct {
 func (r refusing) Size() int64                       { return r.size }
 func (r refusing) Open() (io.ReadCloser, error)      { return nil, r.err }
 func (r refusing) ReadAt([]byte, int64) (int, error) { return 0, r.err }
-
-// readBlocks serves a ReadAt on size bytes by calling fill for one piece after
-// another. fill copies at least one byte from offset into p, or fails.
-func readBlocks(p []byte, offset, size int64, fill func(p []byte, offset int64) (int, error)) (int, error) {
-	if offset < 0 {
-		return 0, os.ErrInvalid
-	}
-	want := int(max(min(int64(len(p)), size-offset), 0))
-	done := 0
-	for done < want {
-		n, err := fill(p[done:want], offset+int64(done))
-		if done += n; err != nil {
-			return done, err
-		}
-	}
-	if done < len(p) {
-		return done, io.EOF
-	}
-	return done, nil
-}
 
 // Buffered returns a reader that keeps the last few blocks of r. It is for an r
 // whose every read costs at least a block, as a checked reader's does.
@@ -53,7 +34,7 @@ type buffered struct {
 }
 
 func (b *buffered) ReadAt(p []byte, offset int64) (int, error) {
-	return readBlocks(p, offset, b.size, b.fill)
+	return bounded.ReadAt(p, offset, b.size, b.fill)
 }
 
 func (b *buffered) fill(p []byte, offset int64) (int, error) {
@@ -94,7 +75,7 @@ type concat struct {
 }
 
 func (c *concat) ReadAt(p []byte, offset int64) (int, error) {
-	return readBlocks(p, offset, c.size, func(p []byte, offset int64) (int, error) {
+	return bounded.ReadAt(p, offset, c.size, func(p []byte, offset int64) (int, error) {
 		i, _ := slices.BinarySearch(c.ends, offset+1)
 		left := c.ends[i] - offset
 		return c.parts[i].ReadAt(p[:min(int64(len(p)), left)], c.parts[i].Size()-left)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 
+	"github.com/csarfs/csarfs/internal/bounded"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
 )
@@ -78,7 +79,7 @@ func (z *zstdMember) Open() (io.ReadCloser, error) {
 }
 
 func (z *zstdMember) ReadAt(p []byte, offset int64) (int, error) {
-	return readBlocks(p, offset, z.size, z.fill)
+	return bounded.ReadAt(p, offset, z.size, z.fill)
 }
 
 func (z *zstdMember) fill(p []byte, offset int64) (int, error) {

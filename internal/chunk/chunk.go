@@ -9,10 +9,10 @@ import (
 	"crypto/subtle"
 	"encoding/binary"
 	"io"
-	"io/fs"
 	"slices"
 	"sync"
 
+	"github.com/csarfs/csarfs/internal/bounded"
 	"github.com/csarfs/csarfs/internal/fault"
 )
 
@@ -86,22 +86,7 @@ var chunks = sync.Pool{New: func() any { return new([Size]byte) }}
 
 // ReadAt returns all that was asked for, up to the end of the file, or nothing.
 func (s *Reader) ReadAt(p []byte, offset int64) (int, error) {
-	if offset < 0 {
-		return 0, fs.ErrInvalid
-	}
-	want := int(max(min(int64(len(p)), s.size-offset), 0))
-	for done := 0; done < want; {
-		n, err := s.readSome(p[done:want], offset+int64(done))
-		if err != nil {
-			clear(p) // unverified bytes may have passed through it
-			return 0, err
-		}
-		done += n
-	}
-	if want < len(p) {
-		return want, io.EOF
-	}
-	return want, nil
+	return bounded.AllOrNothing(p, offset, s.size, s.readSome)
 }
 
 // readSome reads whole chunks straight into p, or else part of one by way of a buffer.

@@ -15,6 +15,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/csarfs/csarfs/internal/bounded"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
@@ -220,17 +221,12 @@ type fenced struct {
 }
 
 func (f fenced) ReadAt(p []byte, offset int64) (int, error) {
-	if offset < 0 {
-		return 0, fs.ErrInvalid
-	}
-	want := int(max(min(int64(len(p)), f.Size()-offset), 0))
-	if err := f.read(p[:want], offset); err != nil {
-		return 0, f.explain(err)
-	}
-	if want < len(p) {
-		return want, io.EOF
-	}
-	return want, nil
+	return bounded.AllOrNothing(p, offset, f.Size(), func(p []byte, offset int64) (int, error) {
+		if err := f.read(p, offset); err != nil {
+			return 0, f.explain(err)
+		}
+		return len(p), nil
+	})
 }
 
 func (f fenced) read(p []byte, offset int64) error {

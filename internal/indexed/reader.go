@@ -6,9 +6,9 @@ import (
 	"crypto"
 	"errors"
 	"io"
-	"io/fs"
 	"slices"
 
+	"github.com/csarfs/csarfs/internal/bounded"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/index"
@@ -65,23 +65,13 @@ func (r *Reader) Size() int64 { return r.entry.Size }
 
 // ReadAt returns all that was asked for, up to the end, or nothing.
 func (r *Reader) ReadAt(p []byte, offset int64) (int, error) {
-	if offset < 0 {
-		return 0, fs.ErrInvalid
-	}
-	want := int(max(min(int64(len(p)), r.Size()-offset), 0))
-	for done := 0; done < want; {
-		at := offset + int64(done)
-		n, err := r.session.pool.read(r, at/index.Chunk, p[done:want], int(at%index.Chunk))
+	return bounded.AllOrNothing(p, offset, r.Size(), func(p []byte, at int64) (int, error) {
+		n, err := r.session.pool.read(r, at/index.Chunk, p, int(at%index.Chunk))
 		if err != nil {
-			r.session.damage.CompareAndSwap(nil, &err)
-			return 0, err
+			r.session.damage.CompareAndSwap(nil, new(err))
 		}
-		done += n
-	}
-	if want < len(p) {
-		return want, io.EOF
-	}
-	return want, nil
+		return n, err
+	})
 }
 
 // load reads one chunk into buffer, and returns it only if it is right.

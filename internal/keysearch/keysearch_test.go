@@ -112,7 +112,7 @@ func spellings(t *testing.T, party *kit.Party) kit.Files {
 
 func TestAKeyInAnyEncoding(t *testing.T) {
 	for _, kind := range []kit.Kind{kit.P256, kit.RSA}[:kit.Rounds(1, 2)] {
-		t.Run(kind[0], func(t *testing.T) {
+		t.Run(string(kind), func(t *testing.T) {
 			t.Parallel()
 			root := kit.NewRoot(t, "root")
 			party, stranger := root.Issue(t, "party", kind), root.Issue(t, "stranger", kit.P384)

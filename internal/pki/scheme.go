@@ -120,6 +120,9 @@ func (s Scheme) Takes(hash crypto.Hash) bool {
 	return s.kind != x509.Ed25519 && (!s.pss || hash == s.Hash)
 }
 
+// RSAScheme returns PKCS #1 v1.5 or PSS, for a format that has its own names for them.
+func RSAScheme(pss bool) Scheme { return Scheme{kind: x509.RSA, pss: pss} }
+
 // Fits reports whether key made this signature over a digest.
 func (s Scheme) Fits(key crypto.PublicKey, hash crypto.Hash, digest, signature []byte) bool {
 	switch key := key.(type) {

@@ -2,7 +2,10 @@ package testkit
 
 import (
 	"crypto"
+	"crypto/ecdsa"
+	"crypto/elliptic"
 	"crypto/rand"
+	"crypto/rsa"
 	"crypto/sha1"
 	"crypto/x509"
 	"crypto/x509/pkix"
@@ -22,16 +25,31 @@ type Party struct {
 	Private     crypto.Signer
 }
 
-// A Kind is a kind of key, as arguments of openssl genpkey.
-type Kind [2]string
+// A Kind is a kind of key.
+type Kind string
 
 // The kinds of key.
-var (
-	P256    = Kind{"EC", "ec_paramgen_curve:P-256"}
-	P384    = Kind{"EC", "ec_paramgen_curve:P-384"}
-	RSA     = Kind{"RSA", "rsa_keygen_bits:2048"}
-	RSA1024 = Kind{"RSA", "rsa_keygen_bits:1024"}
+const (
+	P256    Kind = "P-256"
+	P384    Kind = "P-384"
+	RSA     Kind = "RSA"
+	RSA1024 Kind = "RSA-1024"
 )
+
+// generate returns a new key in PKCS #8. OpenSSL would take several times as long.
+func (k Kind) generate() []byte {
+	var key crypto.Signer
+	var err error
+	if bits := map[Kind]int{RSA: 2048, RSA1024: 1024}[k]; bits > 0 {
+		key, err = rsa.GenerateKey(rand.Reader, bits)
+	} else {
+		key, err = ecdsa.GenerateKey(map[Kind]elliptic.Curve{P256: elliptic.P256(), P384: elliptic.P384()}[k], rand.Reader)
+	}
+	mustNot(err)
+	der, err := x509.MarshalPKCS8PrivateKey(key)
+	mustNot(err)
+	return der
+}
 
 // An Edit changes a certificate before it is issued.
 type Edit func(*x509.Certificate)
@@ -55,14 +73,11 @@ var keys sync.Map
 // Issue returns a party whose certificate p has signed. If p is nil, it signs its own.
 func (p *Party) Issue(t testing.TB, name string, kind Kind, edits ...Edit) *Party {
 	t.Helper()
-	keyPEM, made := keys.Load([2]any{name, kind})
-	if !made {
-		keyPEM, _ = keys.LoadOrStore([2]any{name, kind}, Run(t, "", "openssl", "genpkey", "-algorithm", kind[0], "-pkeyopt", kind[1]))
-	}
-	block, _ := pem.Decode([]byte(keyPEM.(string)))
+	once, _ := keys.LoadOrStore([2]any{name, kind}, sync.OnceValue(kind.generate))
+	block := &pem.Block{Type: "PRIVATE KEY", Bytes: once.(func() []byte)()}
 	key, err := x509.ParsePKCS8PrivateKey(block.Bytes)
 	Check(t, err)
-	issued := &Party{Key: Write(t, "key.pem", keyPEM.(string)), Private: key.(crypto.Signer)}
+	issued := &Party{Key: Write(t, "key.pem", string(pem.EncodeToMemory(block))), Private: key.(crypto.Signer)}
 
 	keyID := sha1.Sum(block.Bytes)
 	template := &x509.Certificate{
