@@ -34,7 +34,7 @@ TEST = @export SKIP_LOG=$$(mktemp); go test -count=1 -timeout 40m $(1); status=$
 
 # tests/ takes longest, so it starts first. make lint runs go vet.
 test:
-	$(call TEST,-short -vet=off -p 3 ./tests ./...)
+	$(call TEST,-short -vet=off ./tests ./...)
 
 # The race detector slows inflating twentyfold, so of the long tests it gets only those about concurrency.
 test-all:
