@@ -16,7 +16,7 @@ type Node[T any] struct {
 	Children []*Node[T] // in order of name, after Sort
 	Value    T
 
-	byName map[string]*Node[T] // nil for a leaf; empty while the children are in order
+	byName map[string]*Node[T] // nil for a leaf; empty while the children are in order, and else has them all
 }
 
 // New returns an empty root folder.

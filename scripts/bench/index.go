@@ -8,7 +8,7 @@ import (
 	"runtime"
 )
 
-// indexOf returns a package's index, which it makes once for each build of csarfs.
+// indexOf returns a package's index, which it makes again if that is older than the binary.
 func indexOf(pkg string) string {
 	name := pkg + ".index"
 	if index, err := os.Stat(name); err != nil || index.ModTime().Before(must(os.Stat(*binary)).ModTime()) {

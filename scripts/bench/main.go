@@ -20,7 +20,7 @@ import (
 
 var (
 	binary  = flag.String("csarfs", "bin/csarfs", "the binary to time")
-	against = flag.String("against", "", "another build, such as the latest release's, to add as a peer in each row; it must have the flags that the rows use")
+	against = flag.String("against", "", "another build, such as the latest release's, to add as a peer in each row; it must have the flags that the rows use, and it shares their indexes")
 	folder  = flag.String("dir", filepath.Join(os.TempDir(), "csarfs-bench"), "where the packages are kept; about 40 GB at its fullest")
 	only    = flag.String("only", "", "run only the rows that match this regular expression")
 	runs    = flag.Int("runs", 5, "runs of each contender")

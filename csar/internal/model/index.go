@@ -21,7 +21,7 @@ import (
 type Index struct {
 	Paths []string
 
-	base       *Index              // if set, has the first of Paths
+	base       *Index              // if set, has the paths that come first
 	has        map[string]struct{} // the rest
 	ownFolders []string
 	folders    func() map[string]bool
