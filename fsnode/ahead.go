@@ -83,7 +83,7 @@ func (l *lookahead) take(system *fileSystem) *node {
 		if n == nil || n.Parent != l.reader.Parent && (!l.crossing || l.next >= at+mostFilesAcross) {
 			break
 		}
-		if f, ok := n.Value.item.(*file); ok && !f.Checked() && f.Size() <= smallFile && !isPrivate(f.File) {
+		if f, ok := n.Value.item.(*file); ok && !f.Checked() && f.Size() <= smallFile && !f.Private() {
 			l.next, l.taken, l.bytes = l.next+1, append(l.taken, n), l.bytes+f.Size()
 			return n
 		}

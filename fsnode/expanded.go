@@ -16,7 +16,7 @@ var _ openable = (*innerFile)(nil)
 // expandedFolder returns the item for a folder of the view, which is filled when it is first entered.
 func (f *fileSystem) expandedFolder(at *node, of *expand.Node, private bool) *folder {
 	if origin := of.Origin(); origin != nil {
-		private = private || isPrivate(origin)
+		private = private || origin.Private()
 	}
 	d := &folder{private: private, hidden: of.Unlisted()}
 	if d.hidden {
@@ -61,7 +61,7 @@ func (f *fileSystem) newInnerFile(of *expand.Node) *innerFile {
 }
 
 func (f *innerFile) stat() stat {
-	return stat{kind: fuse.S_IFREG, mode: f.mode, size: f.Size(), modTime: f.ModTime(), private: isPrivate(f.Origin())}
+	return stat{kind: fuse.S_IFREG, mode: f.mode, size: f.Size(), modTime: f.ModTime(), private: f.Origin().Private()}
 }
 
 func (f *innerFile) open(r request, out *fuse.OpenOut) fuse.Status {

@@ -27,12 +27,10 @@ type file struct {
 }
 
 func (f *file) stat() stat {
-	s := stat{kind: fuse.S_IFREG, mode: f.mode, size: f.ListedSize(), modTime: f.ModTime(), private: isPrivate(f.File)}
+	s := stat{kind: fuse.S_IFREG, mode: f.mode, size: f.ListedSize(), modTime: f.ModTime(), private: f.Private()}
 	s.volatile = s.size != f.Size() && !f.Checked() // an empty file whose check could not be finished
 	return s
 }
-
-func isPrivate(f *integrity.File) bool { return f.Mode()&0o044 == 0 }
 
 // open is where a file is refused: a shell loop would take a failed read for the
 // end of the file, and an empty file gets no read at all.

@@ -53,7 +53,7 @@ func (f *fileSystem) shown(path string) string {
 
 // shownMode returns the mode for a file of the package, or for one inside it.
 func (f *fileSystem) shownMode(mode fs.FileMode, of *integrity.File) fs.FileMode {
-	if isPrivate(of) {
+	if of.Private() {
 		return of.Mode()
 	}
 	return cmp.Or(f.options.FileMode.Perm(), mode)

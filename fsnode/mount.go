@@ -126,6 +126,9 @@ func serve(pkg *integrity.Package, dir string, options Options, made *madeDir) (
 	return s, nil
 }
 
+// Info returns the metadata that the mount shows below .meta.
+func (s *Server) Info() integrity.Info { return s.fs.info }
+
 func fuseOptions(options Options) *fuse.MountOptions {
 	o := &fuse.MountOptions{
 		Name: fsName, FsName: options.Source, AllowOther: options.AllowOther,

@@ -181,13 +181,16 @@ func (f *File) ListedSize() int64 {
 // that only the package's opener may see. Like ModTime, it is not signed.
 func (f *File) Mode() fs.FileMode {
 	switch {
-	case f.claim.Private:
+	case f.Private():
 		return 0o400
 	case f.claim.Executable:
 		return 0o555
 	}
 	return 0o444
 }
+
+// Private reports whether the file is for the mounting user alone, as a decrypted one is.
+func (f *File) Private() bool { return f.claim.Private }
 
 // ModTime returns the time that the archive gives the file.
 func (f *File) ModTime() time.Time {

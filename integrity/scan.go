@@ -62,7 +62,7 @@ func scanSource(src claim.Source, running []claim.Running, watch func(offset int
 func start(hashes []crypto.Hash) (running []claim.Running) {
 	for _, algorithm := range hashes {
 		if algorithm != 0 && !slices.ContainsFunc(running, func(r claim.Running) bool { return r.Algorithm == algorithm }) {
-			running = append(running, claim.Running{Algorithm: algorithm, Hash: algorithm.New()})
+			running = append(running, claim.Start(algorithm))
 		}
 	}
 	return running

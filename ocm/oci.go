@@ -97,8 +97,7 @@ func (r *reading) addLayout(at place, e element, top *claim.File, store blobs) e
 
 // loadManifest returns nil unless the file has its digest and is an OCI manifest.
 func (r *reading) loadManifest(f *claim.File) (*ociManifest, error) {
-	_, _, malformed := f.Digests[0].Decode()
-	if f.Source == nil || malformed != nil {
+	if f.Source == nil || f.Digests[0].Malformed() != nil {
 		return nil, nil //nolint:nilerr // the file's check reports it
 	}
 	data, err := r.Builder.Load(f, limit.Descriptor)

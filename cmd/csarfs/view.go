@@ -83,26 +83,28 @@ func (v *viewer) prepareView(name string, background bool) (func(dir string, out
 	}
 	v.view.Checked = v.adviseOnIndex()
 	return func(dir string, out *os.File) (*fsnode.Server, error) {
-		summarize := v.summarizer(pkg, dir, styleOf(out))
-		server, err := fsnode.Mount(pkg, dir, v.view)
-		if err == nil {
-			limitGarbage(20) // serving makes little, and may go on for weeks
-			fmt.Fprint(out, summarize())
+		var preview integrity.Report
+		if !v.quiet {
+			preview = pkg.Preview() // before any reader can add to it
 		}
-		return server, err
+		server, err := fsnode.Mount(pkg, dir, v.view)
+		if err != nil {
+			return nil, err
+		}
+		limitGarbage(20) // serving makes little, and may go on for weeks
+		if !v.quiet {
+			fmt.Fprint(out, render.Mounted(preview, server.Info(), v.archives(), dir, styleOf(out)))
+		}
+		return server, nil
 	}, nil
 }
 
-// summarizer takes its preview before any reader can add to it. The metadata costs less after the mount has checked its sources.
-func (v *viewer) summarizer(pkg *integrity.Package, dir string, style render.Style) func() string {
-	if v.quiet {
-		return func() string { return "" }
+// archives counts them only where the summary offers --expand.
+func (v *viewer) archives() render.Archives {
+	if v.view.Expand {
+		return render.Archives{Expanded: true}
 	}
-	preview, archives := pkg.Preview(), render.Archives{Expanded: v.view.Expand}
-	if !archives.Expanded {
-		archives.Count = expand.Count(pkg)
-	}
-	return func() string { return render.Mounted(preview, pkg.Info(), archives, dir, style) }
+	return render.Archives{Count: expand.Count(v.pkg)}
 }
 
 func (v *viewer) logger(source string, background bool) (func(string), error) {

@@ -32,7 +32,7 @@ type Archive struct {
 	deferred *deferred // nil if every check has been made
 }
 
-// A Member is a file in an archive.
+// A Member is a file in an archive. There may be a million, so its two flags share one word.
 type Member struct {
 	claim.Source
 	Name    string

@@ -11,34 +11,35 @@ type Fill func(p []byte, offset int64) (int, error)
 
 // ReadAt serves a read of something with this size. After a failure, it counts the bytes that came before.
 func ReadAt(p []byte, offset, size int64, fill Fill) (int, error) {
-	if offset < 0 {
-		return 0, fs.ErrInvalid
+	n, err := fillUp(p, offset, size, fill)
+	if err == nil && n < len(p) {
+		return n, io.EOF
 	}
-	want := int(max(min(int64(len(p)), size-offset), 0))
-	done := 0
-	for done < want {
-		n, err := fill(p[done:want], offset+int64(done))
-		if done += n; err != nil {
-			return done, err
-		}
-	}
-	if done < len(p) {
-		return done, io.EOF
-	}
-	return done, nil
+	return n, err
 }
 
 // AllOrNothing is ReadAt, except that a failure leaves nothing in p: bytes may have passed through it unchecked.
 func AllOrNothing(p []byte, offset, size int64, fill Fill) (int, error) {
-	failed := false
-	n, err := ReadAt(p, offset, size, func(p []byte, offset int64) (int, error) {
-		n, err := fill(p, offset)
-		failed = err != nil
-		return n, err
-	})
-	if failed {
+	switch n, err := fillUp(p, offset, size, fill); {
+	case err != nil:
 		clear(p)
 		return 0, err
+	case n < len(p):
+		return n, io.EOF
 	}
-	return n, err
+	return len(p), nil
+}
+
+// fillUp stops at the end without an error, so that any error is a failure.
+func fillUp(p []byte, offset, size int64, fill Fill) (done int, err error) {
+	if offset < 0 {
+		return 0, fs.ErrInvalid
+	}
+	want := int(max(min(int64(len(p)), size-offset), 0))
+	for done < want && err == nil {
+		var n int
+		n, err = fill(p[done:want], offset+int64(done))
+		done += n
+	}
+	return done, err
 }

@@ -1,7 +1,6 @@
 package claim
 
 import (
-	"bytes"
 	"crypto"
 	_ "crypto/md5" // weak digests must match too, though they prove nothing
 	_ "crypto/sha1"
@@ -89,26 +88,6 @@ func (d Digest) decode(room []byte) (crypto.Hash, []byte, error) {
 		return h, nil, wrongLength()
 	}
 	return h, sum, nil
-}
-
-// Matches reports whether data has all these digests. It hashes data once for each algorithm.
-func Matches(data []byte, digests ...Digest) bool {
-	sums := map[crypto.Hash][]byte{}
-	for _, d := range digests {
-		hash, want, err := d.Decode()
-		if err != nil {
-			return false
-		}
-		if sums[hash] == nil {
-			h := hash.New()
-			h.Write(data)
-			sums[hash] = h.Sum(nil)
-		}
-		if !bytes.Equal(sums[hash], want) {
-			return false
-		}
-	}
-	return true
 }
 
 // IsStrong reports whether the digest is of a kind that could prove a file.

@@ -58,7 +58,8 @@ const (
 	Unsigned         // content that the format cannot sign
 )
 
-// A File is a path, its stored bytes, and the claims about them.
+// A File is a path, its stored bytes, and the claims about them. There may be a million,
+// so the one-byte fields stand together, where they need no padding.
 type File struct {
 	Path       string
 	Source     Source // nil if the bytes are not at hand

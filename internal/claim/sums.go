@@ -34,5 +34,30 @@ type Running struct {
 	hash.Hash
 }
 
+// Start begins a hash.
+func Start(algorithm crypto.Hash) Running { return Running{algorithm, algorithm.New()} }
+
 // Finish returns the digest of what was written.
 func (r Running) Finish() Sum { return Sum{r.Algorithm, r.Sum(nil)} }
+
+// Has reports whether a digest is well formed, and is among the sums.
+func (s Sums) Has(d Digest) bool {
+	hash, want, err := d.Decode()
+	return err == nil && bytes.Equal(s.Of(hash), want)
+}
+
+// Matches reports whether data has all these digests. It hashes data once for each algorithm.
+func Matches(data []byte, digests ...Digest) bool {
+	var sums Sums
+	for _, d := range digests {
+		if hash := d.Hash(); hash != 0 && sums.Of(hash) == nil {
+			running := Start(hash)
+			running.Write(data)
+			sums = append(sums, running.Finish())
+		}
+		if !sums.Has(d) {
+			return false
+		}
+	}
+	return true
+}

@@ -24,7 +24,7 @@ func (r *reading) readGzip(source io.ReaderAt, size int64) error {
 
 // readZstd writes to a temporary file, since zstd cannot resume in the middle.
 func (r *reading) readZstd(source io.ReaderAt, size int64) error {
-	if r.isPrivate() {
+	if r.file.Private() {
 		return fault.Damagef("zstd needs a temporary file, and decrypted bytes are never written to one")
 	}
 	content := new(store)

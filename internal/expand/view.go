@@ -95,7 +95,7 @@ func (v *View) Shown(name string) string {
 
 // HasPrivate reports whether any of the package's files is for the mounting user alone.
 func (v *View) HasPrivate() bool {
-	return slices.ContainsFunc(slices.Collect(maps.Values(v.files)), (*packed).isPrivate)
+	return slices.ContainsFunc(slices.Collect(maps.Values(v.files)), func(p *packed) bool { return p.file.Private() })
 }
 
 // Close frees the temporary file.
@@ -117,5 +117,3 @@ type origin struct {
 	file     *integrity.File
 	inflated pool
 }
-
-func (o *origin) isPrivate() bool { return o.file.Mode()&0o044 == 0 }

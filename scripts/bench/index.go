@@ -9,17 +9,17 @@ import (
 )
 
 // indexOf returns a package's index, which it makes again if that is older than the binary.
-func indexOf(pkg string) string {
+func (b build) indexOf(pkg string) string {
 	name := pkg + ".index"
-	if index, err := os.Stat(name); err != nil || index.ModTime().Before(must(os.Stat(*binary)).ModTime()) {
-		shell("%s index -q --trust %s %s -o %s", *binary, certificate(), pkg, name)
+	if index, err := os.Stat(name); err != nil || index.ModTime().Before(must(os.Stat(string(b))).ModTime()) {
+		shell("%s index -q --trust %s %s -o %s", b, certificate(), pkg, name)
 	}
 	return warm(name)
 }
 
 // indexed is a contender with a flag that names the package's index.
-func indexed(flag string, pkg func() string, with func(flags ...string) contender) contender {
-	return contender{name: "csarfs", run: func() result { return with(flag, indexOf(pkg())).run() }}
+func (b build) indexed(flag string, pkg func() string, with func(flags ...string) contender) contender {
+	return contender{name: "csarfs", run: func() result { return with(flag, b.indexOf(pkg())).run() }}
 }
 
 func onOneCore(c contender) contender {
@@ -30,13 +30,13 @@ func onOneCore(c contender) contender {
 	}}
 }
 
-func indexRows() (all []row) {
+func (b build) indexRows() (all []row) {
 	start, cat := script("head -c 4096 Files/image >/dev/null"), script("cat Files/image >/dev/null")
 	mount := func(flag string, pkg func() string, work job) contender {
-		return indexed(flag, pkg, func(flags ...string) contender { return ours(pkg, work, flags...) })
+		return b.indexed(flag, pkg, func(flags ...string) contender { return b.ours(pkg, work, flags...) })
 	}
 	verify := func(flag string, pkg func() string) contender {
-		return indexed(flag, pkg, func(flags ...string) contender { return verifying(pkg, flags...) })
+		return b.indexed(flag, pkg, func(flags ...string) contender { return b.verifying(pkg, flags...) })
 	}
 	for _, kind := range []struct {
 		name      string
@@ -59,7 +59,7 @@ func indexRows() (all []row) {
 		add("verify --index", false, verify("--index", kind.pkg), peer)
 		add("verify --index, on one core", false, onOneCore(verify("--index", kind.pkg)), onOneCore(peer))
 		add("read it all, --trust-index, on one core", false, onOneCore(mount("--trust-index", kind.pkg, cat)), onOneCore(peer))
-		add("make it", false, makingIndex(kind.pkg), as("verify", verifying(kind.pkg)))
+		add("make it", false, b.makingIndex(kind.pkg), as("verify", b.verifying(kind.pkg)))
 		add("10 GiB, first 4 KiB, --trust-index", false, mount("--trust-index", kind.huge, start), as("1 GiB", mount("--trust-index", kind.pkg, start)))
 		add("10 GiB, read it all, --trust-index", true, mount("--trust-index", kind.huge, cat))
 		add("10 GiB, read it all, --index", true, mount("--index", kind.huge, cat))
@@ -67,11 +67,11 @@ func indexRows() (all []row) {
 	return all
 }
 
-func makingIndex(pkg func() string) contender {
+func (b build) makingIndex(pkg func() string) contender {
 	return contender{name: "csarfs", run: func() result {
 		const name = "made.index"
 		defer os.Remove(name)
-		got := running("index", "-q", "--trust", certificate(), warm(pkg()), "-o", name)
+		got := b.running("index", "-q", "--trust", certificate(), warm(pkg()), "-o", name)
 		got.remark = fmt.Sprintf(" (%.2f%% of the image)", float64(must(os.Stat(name)).Size())*100/gib)
 		return got
 	}}

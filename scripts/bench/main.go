@@ -21,10 +21,13 @@ import (
 var (
 	binary  = flag.String("csarfs", "bin/csarfs", "the binary to time")
 	against = flag.String("against", "", "another build, such as the latest release's, to add as a peer in each row; it must have the flags that the rows use, and it shares their indexes")
-	folder  = flag.String("dir", filepath.Join(os.TempDir(), "csarfs-bench"), "where the packages are kept; about 40 GB at its fullest")
+	folder  = flag.String("dir", filepath.Join(os.TempDir(), "csarfs-bench"), "where the packages are kept; about 50 GB at its fullest")
 	only    = flag.String("only", "", "run only the rows that match this regular expression")
 	runs    = flag.Int("runs", 5, "runs of each contender")
 )
+
+// A build is the path of a csarfs binary.
+type build string
 
 // A result is one run.
 type result struct {
@@ -50,33 +53,25 @@ type row struct {
 func main() {
 	log.SetFlags(0)
 	flag.Parse()
-	*binary = must(filepath.Abs(*binary))
+	own := build(must(filepath.Abs(*binary)))
+	var others []row
 	if *against != "" {
-		*against = must(filepath.Abs(*against))
+		others = build(must(filepath.Abs(*against))).rows()
 	}
 	check(os.MkdirAll(*folder, 0o755))
 	check(os.Chdir(*folder))
 	fmt.Printf("%s, %d cores, Linux %s, %s, median of %d\n\n",
 		shell(`sed -n 's/^model name.*: //p' /proc/cpuinfo | head -n 1`), runtime.NumCPU(), shell("uname -r | cut -d- -f1"), runtime.Version(), *runs)
 	fmt.Println("| work | csarfs | peak RSS | peer | its time | ratio |\n|---|---|---|---|---|---|")
-	for i, r := range rows() {
+	for i, r := range own.rows() {
 		if !regexp.MustCompile(*only).MatchString(r.work) {
 			continue
 		}
-		if *against != "" {
-			r.contenders = slices.Insert(r.contenders, 1, otherBuild(i))
+		if others != nil {
+			r.contenders = slices.Insert(r.contenders, 1, as(filepath.Base(*against), others[i].contenders[0]))
 		}
 		r.print()
 	}
-}
-
-// otherBuild is the first contender of a row, with the binary of -against.
-func otherBuild(row int) contender {
-	return contender{name: filepath.Base(*against), run: func() result {
-		defer func(own string) { *binary = own }(*binary)
-		*binary = *against
-		return rows()[row].contenders[0].run()
-	}}
 }
 
 // print takes the contenders in turn, forwards and then backwards,

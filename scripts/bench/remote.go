@@ -24,12 +24,12 @@ const mib = 1 << 20
 type remoteJob func(s *server, dir string) (own time.Duration, remark func() string)
 
 // remote mounts a path of a server of its own.
-func remote(delay time.Duration, path func() string, flags func() string, work remoteJob) contender {
+func (b build) remote(delay time.Duration, path func() string, flags func() string, work remoteJob) contender {
 	return contender{name: "csarfs", run: func() result {
 		s := serve(delay)
 		defer s.Close()
 		var remark func() string
-		command := fmt.Sprintf(`exec %s mount %s %s/%s "$1"`, *binary, flags(), s.URL, path())
+		command := fmt.Sprintf(`exec %s mount %s %s/%s "$1"`, b, flags(), s.URL, path())
 		got := mounted("", certificate, func(dir string) (own time.Duration) {
 			own, remark = work(s, dir)
 			return own
@@ -47,11 +47,11 @@ func curl(delay time.Duration, path func() string) contender {
 	}}
 }
 
-func remoteRows() (all []row) {
+func (b build) remoteRows() (all []row) {
 	add := func(work string, contenders ...contender) { all = append(all, row{work: work, contenders: contenders}) }
 	trusting := func() string { return "--trust " + certificate() }
 	const far = 30 * time.Millisecond
-	add("URL: mount 10 GiB in 500 members, and read a small one", remote(far, sparsePackage, trusting, func(s *server, dir string) (time.Duration, func() string) {
+	add("URL: mount 10 GiB in 500 members, and read a small one", b.remote(far, sparsePackage, trusting, func(s *server, dir string) (time.Duration, func() string) {
 		shell("cat %s/Files/small", dir)
 		return 0, func() string {
 			return fmt.Sprintf("%d requests, %d KiB, 30 ms each", s.requests.Load(), s.sent.Load()>>10)
@@ -70,28 +70,28 @@ func remoteRows() (all []row) {
 			}
 		}
 		for _, delay := range []time.Duration{0, far} {
-			add(fmt.Sprintf("URL, %s: read it all, %v a request", kind.name, delay), remote(delay, pkg, trusting, whole), as("a local mount", ours(pkg, cat)), curl(delay, pkg))
+			add(fmt.Sprintf("URL, %s: read it all, %v a request", kind.name, delay), b.remote(delay, pkg, trusting, whole), as("a local mount", b.ours(pkg, cat)), curl(delay, pkg))
 		}
 		with := func(flag string) func() string {
-			return func() string { return fmt.Sprint(trusting(), " ", flag, " ", indexOf(kind.pkg())) }
+			return func() string { return fmt.Sprint(trusting(), " ", flag, " ", b.indexOf(kind.pkg())) }
 		}
 		for _, flag := range []string{"--index", "--trust-index"} {
-			local := indexed(flag, pkg, func(flags ...string) contender { return ours(pkg, cat, flags...) })
-			add(fmt.Sprintf("URL, %s: read it all, %v a request, %s", kind.name, far, flag), remote(far, pkg, with(flag), whole), as("a local mount", local))
+			local := b.indexed(flag, pkg, func(flags ...string) contender { return b.ours(pkg, cat, flags...) })
+			add(fmt.Sprintf("URL, %s: read it all, %v a request, %s", kind.name, far, flag), b.remote(far, pkg, with(flag), whole), as("a local mount", local))
 		}
-		add(fmt.Sprintf("URL, %s: 4 KiB anywhere, %v a request, --trust-index", kind.name, far), remote(far, pkg, with("--trust-index"), anywhere))
+		add(fmt.Sprintf("URL, %s: 4 KiB anywhere, %v a request, --trust-index", kind.name, far), b.remote(far, pkg, with("--trust-index"), anywhere))
 	}
 
 	layer := func() string {
 		return warm(must(filepath.Glob(filepath.Join(registryFolder(), "ocm/image/blobs/*")))[0])
 	}
 	component := func() string { layer(); return "ocm//example.org/app:1.0.0" }
-	add("registry: mount a component with a 1 GiB image, and read the layer", remote(far, component, func() string { return "" }, func(s *server, dir string) (time.Duration, func() string) {
+	add("registry: mount a component with a 1 GiB image, and read the layer", b.remote(far, component, func() string { return "" }, func(s *server, dir string) (time.Duration, func() string) {
 		shell("ls -lR %s/resources", dir)
 		requests, sent := s.requests.Load(), s.sent.Load()
 		shell("cat %s/resources/image/blobs/sha256/* >/dev/null", dir)
 		return 0, func() string { return fmt.Sprintf("%d requests and %d bytes before it is opened", requests, sent) }
-	}), as("a local mount", ours(sized(stored, gib), cat)), curl(far, layer))
+	}), as("a local mount", b.ours(sized(stored, gib), cat)), curl(far, layer))
 	return all
 }
 

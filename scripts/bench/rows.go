@@ -20,7 +20,7 @@ func as(name string, c contender) contender {
 	return c
 }
 
-func rows() []row {
+func (b build) rows() []row {
 	var (
 		cat     = script("cat Files/image >/dev/null")
 		grep    = script("grep -r 'no such words' Files || [ $? = 1 ]")
@@ -30,7 +30,7 @@ func rows() []row {
 	members := func(n int) func() string { return func() string { return manyMembers(n) } }
 	mounts := func(pkg func() string, work job, more ...contender) []contender {
 		return append([]contender{
-			ours(pkg, work), mounted("mount-zip", pkg, work, "mount-zip"), mounted("fuse-zip", pkg, work, "fuse-zip", "-r"),
+			b.ours(pkg, work), mounted("mount-zip", pkg, work, "mount-zip"), mounted("fuse-zip", pkg, work, "fuse-zip", "-r"),
 		}, more...)
 	}
 
@@ -44,35 +44,35 @@ func rows() []row {
 		add("read a 1 GiB "+kind.name+" image", mounts(pkg, cat,
 			unpacking("unzip, then hash", pkg, thenHash), unpacking("openssl dgst", image, `openssl dgst -sha256 "$P"`))...)
 		wrapper := inWrapper(pkg, deflated)
-		add("the "+kind.name+" image in a deflated wrapper", ours(wrapper, cat), unpacking("unzip, cms -verify, unzip", wrapper, fmt.Sprintf(
+		add("the "+kind.name+" image in a deflated wrapper", b.ours(wrapper, cat), unpacking("unzip, cms -verify, unzip", wrapper, fmt.Sprintf(
 			`unzip -q "$P"; openssl cms -verify -binary -inform PEM -in *.cms -content *.csar -CAfile ../%s -out /dev/null 2>/dev/null; unzip -q *.csar`, certificate())))
 	}
-	add("read a 256 MiB stored image", ours(sized(stored, gib/4), cat), unpacking("openssl dgst", quarterImage, `openssl dgst -sha256 "$P"`))
+	add("read a 256 MiB stored image", b.ours(sized(stored, gib/4), cat), unpacking("openssl dgst", quarterImage, `openssl dgst -sha256 "$P"`))
 	add("first grep -r of the Go source tree", mounts(goTree, grep)...)
 	add("second grep -r", mounts(goTree, second(grep))...)
 	add("mount 100,000 members", mounts(members(100_000), nothing)...)
-	add("verify the tree", verifying(goTree), unpacking("unzip, then hash", goTree, thenHash))
-	add("verify four deflated images of 256 MiB", verifying(fourImages), unpacking("unzip, then hash", fourImages, thenHash))
-	add("random 4 KiB read in the deflated image", ours(sized(deflated, gib), randomReads))
+	add("verify the tree", b.verifying(goTree), unpacking("unzip, then hash", goTree, thenHash))
+	add("verify four deflated images of 256 MiB", b.verifying(fourImages), unpacking("unzip, then hash", fourImages, thenHash))
+	add("random 4 KiB read in the deflated image", b.ours(sized(deflated, gib), randomReads))
 
 	// The peer does not open the archives in the tree either.
 	inTgz := script("cd Files/src.tgz.contents; grep -r --exclude-dir='*.contents' --exclude-dir='*.images' 'no such words' . || [ $? = 1 ]")
 	for _, order := range []string{"sort", "shuf"} {
 		pkg := func() string { return treeInTgz(order) }
-		add("first grep -r of the tree in a tgz, ordered by "+order, expanding(pkg, inTgz),
+		add("first grep -r of the tree in a tgz, ordered by "+order, b.ours(pkg, inTgz, "--expand"),
 			unpacking("tar xzf, then grep", func() string { return tgz(order) }, `tar xzf "$P"; grep -r 'no such words' . || [ $? = 1 ]`))
 	}
 	all = append(all, row{"read a 5 GiB image tar of 100,000 files, as its root and its layers", []contender{
-		expanding(largeImage, script("find Files/app.tar.{images,contents} -path '*/usr/*.contents' -prune -o -type f -size +0 -print0 | grep -z app.tar.images | xargs -0 cat >/dev/null")),
+		b.ours(largeImage, script("find Files/app.tar.{images,contents} -path '*/usr/*.contents' -prune -o -type f -size +0 -print0 | grep -z app.tar.images | xargs -0 cat >/dev/null"), "--expand"),
 	}, true})
 
-	add("growth: mount and read 100,000 members", ours(members(100_000), grep), as("10,000 members", ours(members(10_000), grep)))
-	add("growth: read the deflated image again, backwards", ours(sized(deflated, gib), sweep(true)), as("forwards", ours(sized(deflated, gib), sweep(false))))
+	add("growth: mount and read 100,000 members", b.ours(members(100_000), grep), as("10,000 members", b.ours(members(10_000), grep)))
+	add("growth: read the deflated image again, backwards", b.ours(sized(deflated, gib), sweep(true)), as("forwards", b.ours(sized(deflated, gib), sweep(false))))
 	shuffled := script("find Files -type f | shuf --random-source=../image.bin | xargs cat >/dev/null")
 	add("growth: 100,000 members of a deflated wrapper, shuffled",
-		ours(inWrapper(members(100_000), deflated), shuffled), as("10,000 members", ours(inWrapper(members(10_000), deflated), shuffled)))
-	add("a small file while the image is being checked", ours(imageAndTree, smallFiles(true)), as("while idle", ours(imageAndTree, smallFiles(false))))
-	add("64 readers of 64 deflated images", ours(func() string { return manyImages(64) },
+		b.ours(inWrapper(members(100_000), deflated), shuffled), as("10,000 members", b.ours(inWrapper(members(10_000), deflated), shuffled)))
+	add("a small file while the image is being checked", b.ours(imageAndTree, smallFiles(true)), as("while idle", b.ours(imageAndTree, smallFiles(false))))
+	add("64 readers of 64 deflated images", b.ours(func() string { return manyImages(64) },
 		script("for pass in check reread; do ls Files/* | xargs -P 64 -I % dd if=% of=/dev/null bs=1M iflag=direct status=none; done")))
 
 	// Other rows' packages would leave the page cache no room for the image.
@@ -83,12 +83,12 @@ func rows() []row {
 		}
 	}
 	huge := func(work string, pkg func(size int64) func() string, more ...contender) {
-		both := []contender{ours(alone(pkg(10*gib)), cat), as("1 GiB", ours(alone(pkg(gib)), cat))}
+		both := []contender{b.ours(alone(pkg(10*gib)), cat), as("1 GiB", b.ours(alone(pkg(gib)), cat))}
 		all = append(all, row{"10 GiB: " + work, append(both, more...), true})
 	}
 	huge("stored", func(size int64) func() string { return sized(stored, size) },
 		mounted("mount-zip, 10 GiB", alone(sized(stored, 10*gib)), cat, "mount-zip"), mounted("mount-zip, 1 GiB", alone(sized(stored, gib)), cat, "mount-zip"))
 	huge("deflated", func(size int64) func() string { return sized(fastest, size) })
 	huge("deflated in a deflated wrapper", func(size int64) func() string { return inWrapper(sized(fastest, size), fastest) })
-	return slices.Concat(all, indexRows(), remoteRows(), signRows())
+	return slices.Concat(all, b.indexRows(), b.remoteRows(), b.signRows())
 }

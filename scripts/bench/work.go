@@ -74,12 +74,8 @@ func peakOf(dir string) (peak int64) {
 	return peak << 10
 }
 
-func ours(pkg func() string, work job, flags ...string) contender {
-	return mounted("csarfs", pkg, work, append([]string{*binary, "mount", "--trust", certificate()}, flags...)...)
-}
-
-func expanding(pkg func() string, work job) contender {
-	return mounted("csarfs", pkg, work, *binary, "mount", "--expand", "--trust", certificate())
+func (b build) ours(pkg func() string, work job, flags ...string) contender {
+	return mounted("csarfs", pkg, work, append([]string{string(b), "mount", "--trust", certificate()}, flags...)...)
 }
 
 // unpacking runs a script in an empty folder, with the package as $P.
@@ -91,14 +87,14 @@ func unpacking(name string, pkg func() string, text string) contender {
 	}}
 }
 
-func verifying(pkg func() string, flags ...string) contender {
+func (b build) verifying(pkg func() string, flags ...string) contender {
 	return contender{name: "csarfs", run: func() result {
-		return running(append([]string{"verify", "--trust", certificate(), warm(pkg())}, flags...)...)
+		return b.running(append([]string{"verify", "--trust", certificate(), warm(pkg())}, flags...)...)
 	}}
 }
 
-func running(arguments ...string) result {
-	command := exec.Command(*binary, arguments...)
+func (b build) running(arguments ...string) result {
+	command := exec.Command(string(b), arguments...)
 	took := timed(func() { check(command.Run()) })
 	return result{time: took, peak: command.ProcessState.SysUsage().(*syscall.Rusage).Maxrss << 10}
 }

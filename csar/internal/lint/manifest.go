@@ -162,7 +162,8 @@ func (l *linter) checkEntry(file string, entry manifest.Entry, cited string) {
 		l.flag(missing, where, "%s is not in the package", entry.Source.Value)
 	}
 	for _, d := range entry.Digests {
-		hash, _, err := claim.Digest{Algorithm: d.Algorithm, Value: d.Hash}.Decode()
+		digest := claim.Digest{Algorithm: d.Algorithm, Value: d.Hash}
+		hash, err := digest.Hash(), digest.Malformed()
 		switch {
 		case hash != crypto.SHA256 && hash != crypto.SHA512 && (err == nil || d.Algorithm != ""):
 			l.flag(ruleDigestAlgorithm, where, "the digest of %s is not sha-256 or sha-512", entry.Source.Value)

@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"crypto"
 	"fmt"
-	"hash"
 	"io"
 	"maps"
 	"runtime"
@@ -30,27 +29,23 @@ import (
 
 // A survey is what that reading found.
 type survey struct {
-	sums map[crypto.Hash][]byte
-	keys keysearch.Finding
-	err  error
-}
-
-func (s *survey) has(d claim.Digest) bool {
-	hash, want, err := d.Decode()
-	return err == nil && bytes.Equal(s.sums[hash], want)
+	wanted []crypto.Hash
+	sums   claim.Sums
+	keys   keysearch.Finding
+	err    error
 }
 
 func (p *packer) checkFiles() error {
 	listed := p.listedDigests()
 	p.surveys = make(map[string]*survey, len(p.Files.Paths))
 	want := func(f string, d claim.Digest) {
-		if hash, _, err := d.Decode(); err == nil && p.surveys[f] != nil {
-			p.surveys[f].sums[hash] = nil
+		if s := p.surveys[f]; s != nil && d.Malformed() == nil && !slices.Contains(s.wanted, d.Hash()) {
+			s.wanted = append(s.wanted, d.Hash())
 		}
 	}
 	for _, f := range p.Files.Paths {
 		if p.isPacked(f) {
-			p.surveys[f] = &survey{sums: map[crypto.Hash][]byte{crypto.SHA256: nil}}
+			p.surveys[f] = &survey{wanted: []crypto.Hash{crypto.SHA256}}
 		}
 		for _, d := range listed[f] {
 			want(f, d)
@@ -116,10 +111,10 @@ func (p *packer) surveyAll(files []string) error {
 func (p *packer) survey(f string, finder keysearch.Finder, add func(n int)) {
 	s, file := p.surveys[f], p.Files.Member(f).Source.(*pinned.Source)
 	toSearch, feed := io.Pipe()
-	running, all := map[crypto.Hash]hash.Hash{}, []io.Writer{feed, output.Watch(p.ctx, add)}
-	for algorithm := range s.sums {
-		running[algorithm] = algorithm.New()
-		all = append(all, running[algorithm])
+	running, all := make([]claim.Running, len(s.wanted)), []io.Writer{feed, output.Watch(p.ctx, add)}
+	for i, algorithm := range s.wanted {
+		running[i] = claim.Start(algorithm)
+		all = append(all, running[i])
 	}
 	var reading sync.WaitGroup
 	reading.Go(func() {
@@ -129,8 +124,8 @@ func (p *packer) survey(f string, finder keysearch.Finder, add func(n int)) {
 	s.keys, s.err = finder.Search(p.ctx, bufio.NewReaderSize(toSearch, int(min(file.Size(), 256<<10))), file.Size())
 	toSearch.Close()
 	reading.Wait()
-	for algorithm, h := range running {
-		s.sums[algorithm] = h.Sum(nil)
+	for _, r := range running {
+		s.sums = append(s.sums, r.Finish())
 	}
 }
 
@@ -175,7 +170,7 @@ func (p *packer) isPassphrase(f string) bool {
 		return false
 	}
 	return slices.ContainsFunc([]string{"", "\n", "\r\n"}, func(end string) bool {
-		return bytes.Equal(pki.Sum(crypto.SHA256, slices.Concat(p.Signer.Passphrase, []byte(end))), p.surveys[f].sums[crypto.SHA256])
+		return bytes.Equal(pki.Sum(crypto.SHA256, slices.Concat(p.Signer.Passphrase, []byte(end))), p.surveys[f].sums.Of(crypto.SHA256))
 	})
 }
 
@@ -195,8 +190,8 @@ func (p *packer) checkImages() error {
 			p.Notice(fmt.Sprintf("%s was not checked against %s: %v", c.Path, where, malformed))
 		case c.Encrypted:
 			p.Notice(fmt.Sprintf("%s was not checked against %s: it is encrypted", c.Path, where))
-		case !s.has(c.Digest(nil)):
-			wrong = append(wrong, fmt.Sprintf("%s is not the image that %s describes: its %s checksum is %x, not %x", p.pathOf(c.Path), where, claim.HashName(hash), s.sums[hash], want))
+		case !s.sums.Has(c.Digest(nil)):
+			wrong = append(wrong, fmt.Sprintf("%s is not the image that %s describes: its %s checksum is %x, not %x", p.pathOf(c.Path), where, claim.HashName(hash), s.sums.Of(hash), want))
 		}
 	}
 	if len(wrong) == 0 {
@@ -209,8 +204,8 @@ func (p *packer) checkImages() error {
 func (p *packer) noticeChanges(files []string, listed map[string][]claim.Digest) {
 	cited := model.NewIndex(slices.Concat(p.Manifest.Cited, p.Meta.Cited), nil)
 	for _, f := range files {
-		switch i := slices.IndexFunc(listed[f], func(d claim.Digest) bool { return !p.surveys[f].has(d) }); {
-		case i >= 0 && isMalformed(listed[f][i]):
+		switch i := slices.IndexFunc(listed[f], func(d claim.Digest) bool { return !p.surveys[f].sums.Has(d) }); {
+		case i >= 0 && listed[f][i].Malformed() != nil:
 			p.Notice(fmt.Sprintf("%s has a malformed digest in %s, and gets a new one", f, listed[f][i].In.Path))
 		case i >= 0:
 			p.Notice(fmt.Sprintf("%s has changed since %s listed its digest, and gets a new one", f, listed[f][i].In.Path))
@@ -219,5 +214,3 @@ func (p *packer) noticeChanges(files []string, listed map[string][]claim.Digest)
 		}
 	}
 }
-
-func isMalformed(d claim.Digest) bool { return d.Malformed() != nil }

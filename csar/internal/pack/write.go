@@ -68,7 +68,7 @@ func (p *packer) addPayload(w *archive.ZipWriter) error {
 		item, err := p.item(f, output.Watch(p.ctx, add))
 		var digest []byte
 		if !p.encrypted[f] {
-			digest = p.surveys[f].sums[crypto.SHA256]
+			digest = p.surveys[f].sums.Of(crypto.SHA256)
 		}
 		switch {
 		case err != nil:

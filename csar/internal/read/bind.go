@@ -48,7 +48,7 @@ func bind(view *signed.View, t texts, cover []*claim.Signature, load loader) (*a
 	}
 	var shown []string
 	// Every later step goes in this order, and is quicker over files that were made in it.
-	inOrder := slices.Clone(t.files.Paths)
+	inOrder := slices.Clone(t.files.Paths) // slices.Sorted would grow it many times
 	slices.Sort(inOrder)
 	a.files = make([]*claim.File, 0, len(inOrder))
 	for _, path := range inOrder {
