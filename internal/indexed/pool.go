@@ -14,6 +14,7 @@ type pool struct {
 	chunks map[chunkKey]*held
 	order  list.List // of *held, oldest first
 	unread int       // how many were read ahead, and not yet asked for
+	added  int       // how many there have ever been
 }
 
 // poolSize is in chunks: 24 to 48 MiB.
@@ -31,6 +32,7 @@ type held struct {
 	data    []byte
 	err     error
 	users   int
+	born    int // the pool's added, when it came
 	streak  int // how many chunks in a row have been asked for, up to this one; 0 if it was not
 	element *list.Element
 }
@@ -86,15 +88,20 @@ func (p *pool) add(r *Reader, number int64) *held {
 	}
 	for e := p.order.Front(); e != nil && len(p.chunks) >= poolSize; {
 		old := e.Value.(*held)
-		if e = e.Next(); old.users == 0 {
+		if e = e.Next(); old.users == 0 && !p.awaits(old) {
 			p.remove(old)
 			buffers.Put((*[index.Chunk]byte)(old.data[:index.Chunk]))
 		}
 	}
-	h := &held{chunkKey: chunkKey{r, number}, done: make(chan struct{}), users: 1}
+	h := &held{chunkKey: chunkKey{r, number}, done: make(chan struct{}), users: 1, born: p.added}
+	p.added++
 	p.chunks[h.chunkKey], h.element = h, p.order.PushBack(h)
 	return h
 }
+
+// awaits reports whether a chunk was read ahead, and so lately that its reader may still come.
+// A wrapper and its image share the pool, and would otherwise push out each other's.
+func (p *pool) awaits(h *held) bool { return h.streak == 0 && p.added-h.born < 4*poolSize }
 
 func (p *pool) remove(h *held) {
 	delete(p.chunks, h.chunkKey)
