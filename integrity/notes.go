@@ -51,5 +51,11 @@ func (p *Package) timestampNote(verdicts []*verdict) []string {
 	return nil
 }
 
-// Warnings says which parts of the policy's files have so far done less than they seem to.
-func (p *Package) Warnings() []string { return slices.Concat(p.trust.Warnings(), p.index.Notes()) }
+// Warnings says which parts of the policy, and of its files, have so far done less than they seem to.
+func (p *Package) Warnings() []string {
+	all := slices.Concat(p.trust.Warnings(), p.index.Notes())
+	if len(p.policy.Signers) > 0 && p.policy.Require != RequireTrusted {
+		all = append(all, fmt.Sprintf("under --require %s, a package passes without a signature by --signer; leave out --require to demand one", p.policy.Require))
+	}
+	return all
+}

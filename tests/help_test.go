@@ -17,5 +17,7 @@ func TestHelpGroupsTheFlags(t *testing.T) {
 		firsts = append(firsts, group[1]+" "+group[2])
 	}
 	kit.Equal(t, "groups", strings.Join(firsts, ", "),
-		"Flags --help, Trust flags --trust, View flags --expand, Key flags --key, Network flags --header, Mount flags --foreground")
+		"Flags --quiet, Trust flags --trust, View flags --expand, Mount flags --foreground, Key flags --key, Network flags --header")
+	csarfs(t, "--help").exits(0, "Commands:\n  verify ")
+	csarfs(t, "pack", "--help").exits(0, "Flags:\n  -o, --output")
 }

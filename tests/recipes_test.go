@@ -18,7 +18,7 @@ import (
 // Each script in testdata sets the scene for console blocks in docs/, and runs each with the command recipe.
 func TestRecipes(t *testing.T) {
 	needRoot(t)
-	kit.Need(t, "jq", "qemu-img", "umoci", "unshare")
+	kit.Need(t, "jq", "qemu-img", "umoci", "unshare", "unzip", "zip")
 	v := newVendor(t)
 	demo := kit.Unzip(t, kit.Read(t, kit.Root("testdata/demo/demo.csar")))
 	const rules = "Files/config/rules.nft"

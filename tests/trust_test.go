@@ -214,3 +214,21 @@ func TestChoosingAnOCMSignature(t *testing.T) {
 	kit.Equal(t, "it is called unsigned", strings.Contains(said, "not signed"), false)
 	csarfs(t, "verify", "--signature=x", kit.VNF().Save(t)).fails(2, "not an OCM archive")
 }
+
+func TestASignerThatIsNotDemandedGetsAWarning(t *testing.T) {
+	t.Parallel()
+	v := newVendor(t)
+	pkg := v.seal().Save(t)
+	const warning = "a package passes without a signature by --signer"
+	for _, command := range [][]string{{"verify"}, {"verify", "-q"}, {"info"}} {
+		csarfs(t, append(command, v.trust, "--signer=Other", "--require=digest", pkg)...).exits(0, warning)
+	}
+	demanded := csarfs(t, "verify", v.trust, "--signer=Test Signer", pkg).exits(0)
+	kit.Equal(t, "a warning", strings.Contains(demanded.stdout+demanded.stderr, warning), false)
+}
+
+func TestAFileWithAnotherDigestIsNotDescribed(t *testing.T) {
+	t.Parallel()
+	said := csarfs(t, "verify", "--digest", kit.SHA256("other"), newVendor(t).seal().Save(t)).exits(1, "FAILED\n  basis:").stdout
+	kit.Equal(t, "it is called unsigned", strings.Contains(said, "signer:"), false)
+}

@@ -11,10 +11,13 @@ import (
 var flagGroups = []struct{ heading, names string }{
 	{"Trust flags", "trust signer digest require allow strict detached crl tsa-trust at allow-sha1 signature index trust-index"},
 	{"View flags", "expand hide-reports quarantine component external"},
+	{"Mount flags", "foreground allow-other options log uid gid file-mode dir-mode"},
 	{"Key flags", "key cert passphrase-file"},
 	{"Network flags", "header fetch lookup fetch-limit fetch-timeout"},
-	{"Mount flags", "foreground allow-other options log uid gid file-mode dir-mode"},
 }
+
+// commonFlags lead a command's own.
+const commonFlags = "output json verbose writable exclude wrap sign-artifacts signature-only quiet"
 
 // groupFlagsInHelp has the help list a command's own flags, and then each group that it takes.
 func groupFlagsInHelp(root *cobra.Command) {
@@ -24,21 +27,23 @@ func groupFlagsInHelp(root *cobra.Command) {
 
 func grouped(flags *pflag.FlagSet) string {
 	const width = 80
-	var groups string
 	taken := map[string]bool{}
-	for _, group := range flagGroups {
-		members := pflag.FlagSet{SortFlags: false}
-		for name := range strings.FieldsSeq(group.names) {
+	take := func(names string) *pflag.FlagSet {
+		members := &pflag.FlagSet{SortFlags: false}
+		for name := range strings.FieldsSeq(names) {
 			if flag := flags.Lookup(name); flag != nil {
 				members.AddFlag(flag)
 				taken[name] = true
 			}
 		}
-		if members.HasFlags() {
+		return members
+	}
+	own, groups := take(commonFlags), ""
+	for _, group := range flagGroups {
+		if members := take(group.names); members.HasFlags() {
 			groups += "\n" + group.heading + ":\n" + members.FlagUsagesWrapped(width)
 		}
 	}
-	var own pflag.FlagSet
 	flags.VisitAll(func(flag *pflag.Flag) {
 		if !taken[flag.Name] {
 			own.AddFlag(flag)

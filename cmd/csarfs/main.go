@@ -80,7 +80,7 @@ or it returns an error. PACKAGE is a path, an http(s) URL, or a component in a
 registry, as [http://]HOST[:PORT][/PREFIX]//COMPONENT:VERSION.
 
 Exit status: 0 fine; 1 verification failed; 2 wrong usage; 3 not a readable
-package, a server that failed, or over a limit; 4 could not mount.`,
+package, a server that failed, or over a limit; 4 could not mount or unmount.`,
 		Example: `  csarfs verify --trust root.pem vendor.csar
   csarfs mount --trust root.pem vendor.csar /mnt/vendor
   csarfs run --trust root.pem vendor.csar -- ./Scripts/install.sh`,
@@ -90,8 +90,9 @@ package, a server that failed, or over a limit; 4 could not mount.`,
 			return cmp.Or(command.Help(), error(exitStatus(fault.Usage)))
 		},
 	}
-	root.AddCommand(newMountCommand(), newUnmountCommand(), newRunCommand(), newVerifyCommand(), newIndexCommand(),
-		newInfoCommand(), newLintCommand(), newPackCommand(), newSignCommand(), newManCommand())
+	cobra.EnableCommandSorting = false // the common ones come first
+	root.AddCommand(newVerifyCommand(), newMountCommand(), newUnmountCommand(), newRunCommand(), newInfoCommand(),
+		newLintCommand(), newIndexCommand(), newPackCommand(), newSignCommand(), newManCommand())
 	if len(os.Args) > 1 && strings.HasPrefix(os.Args[1], cobra.ShellCompRequestCmd) {
 		levels := cobra.FixedCompletions([]string{"trusted", "digest", "none"}, cobra.ShellCompDirectiveNoFileComp)
 		for _, command := range root.Commands() {

@@ -34,7 +34,7 @@ type opener struct {
 func (o *opener) addFlags(flags *pflag.FlagSet) {
 	p := &o.Policy
 	flags.StringArrayVar(&p.Trust, "trust", nil, "trust the certificates or keys in the file or folder `PATH` (repeatable; default $"+trustVariable+")")
-	nonEmpty(flags, (*string)(&p.Require), "require", "serve files at this `LEVEL`: trusted, digest or none (default trusted with --trust, else digest)")
+	nonEmpty(flags, (*string)(&p.Require), "require", "serve files at this `LEVEL`: trusted, digest or none (default trusted with --trust or --digest, else digest)")
 	flags.StringArrayVar(&p.Allow, "allow", nil, "serve files matching `GLOB` though they do not meet --require (repeatable)")
 	flags.BoolVar(&p.Strict, "strict", false, "refuse the package if any file is added, missing or signed without a digest, and show only signed names")
 	flags.Func("signer", "demand a trusted signature by this subject or common `NAME`, and trust no other (repeatable)", func(name string) error {

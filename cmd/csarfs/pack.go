@@ -48,7 +48,7 @@ sets the members' times.`,
 	flags.StringArrayVar(&p.Exclude, "exclude", nil, "leave out what matches `GLOB`; with no slash, at any depth (repeatable)")
 	nonEmpty(flags, &p.Entry, "entry", "take this `FILE` of the package for its entry file, among several YAML files")
 	flags.BoolVar(&p.SignArtifacts, "sign-artifacts", false, "also sign each file, as NAME.sig.cms")
-	flags.BoolVar(&p.Wrap, "wrap", false, "also put the package in a signed zip (option 2)")
+	flags.BoolVar(&p.Wrap, "wrap", false, "also put the package in a signed zip (a wrapper)")
 	flags.StringArrayVar(&p.Encrypt, "encrypt", nil, "store files matching `GLOB` as NAME.enc.cms (repeatable)")
 	flags.StringArrayVar(&p.To, "to", nil, "encrypt for the holder of the certificate in `FILE` (repeatable)")
 	flags.BoolVarP(&p.quiet, "quiet", "q", false, quietUsage)

@@ -31,9 +31,10 @@ func newSignCommand() *cobra.Command {
 		Use:   "sign [flags] PACKAGE -o OUT --key FILE",
 		Short: "Check a package that exists, and sign it as it is",
 		Long: `Sign checks a package as verify does, and puts those very bytes in a signed zip
-(option 2). If the package is such a wrapper already, it gains a signer and
-keeps the others. A package that fails is refused; one with no digests is fine.
-Without --trust or --digest, nothing shows that it is its maker's.`,
+(a wrapper). If the package is such a wrapper already, it gains a signer and
+keeps the others. A package that fails its digests is refused. Without --trust
+or --digest, files that have none are signed too, with a warning, and nothing
+shows that the package is its maker's.`,
 		Example: `  csarfs sign --trust vendor.pem vendor.csar -o approved.zip --key ours.p12
   csarfs sign plain.csar -o plain.zip --key key.pem --cert cert.pem
   csarfs sign plain.csar -o plain.cms --signature-only --key ours.p12 \

@@ -15,9 +15,11 @@ import (
 func Summary(r integrity.Report, info integrity.Info, style Style) string {
 	p := page{Style: style}
 	p.WriteString(verdict(r, style) + "\n")
-	p.signers(r)
-	p.field("package", "%s", title(info))
-	p.field("files", "%s", tally(r.Files))
+	if r.Digest == "" || r.Status != integrity.Failed || len(r.Files) > 0 { // a file that does not match --digest is not looked into
+		p.signers(r)
+		p.field("package", "%s", title(info))
+		p.field("files", "%s", tally(r.Files))
+	}
 	p.anchors(r)
 	p.basis(r)
 	p.evidence(r)

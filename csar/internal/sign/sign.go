@@ -149,7 +149,7 @@ func (j Job) judge(report integrity.Report, info integrity.Info) error {
 		return fault.Unreadable.Errorf("run it again once the server answers", "%s was not signed, since an external file's server failed", j.Name)
 	}
 	if !report.OK {
-		return fault.Failed.Errorf("csarfs signs only a package that verify passes under the same flags", "%s did not pass its check, and was not signed", j.Name)
+		return fault.Failed.Errorf("mend what the check found, or get the package again; your signature would vouch for all of it", "%s did not pass its check, and was not signed", j.Name)
 	}
 	var unchecked []string
 	for _, f := range report.Files {
