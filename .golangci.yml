@@ -29,6 +29,17 @@ linters:
             - pkg: github.com/csarfs/csarfs/csar
             - pkg: github.com/csarfs/csarfs/ocm
             - pkg: github.com/csarfs/csarfs/manifest
+        etsi-knows-no-mount-or-other-format:
+          files: ["**/csar/*.go", "**/csar/internal/**/*.go", "**/manifest/*.go", "!$test"]
+          deny:
+            - pkg: github.com/csarfs/csarfs/fsnode
+            - pkg: github.com/csarfs/csarfs/ocm
+        ocm-knows-no-mount-or-other-format:
+          files: ["**/ocm/*.go", "!$test"]
+          deny:
+            - pkg: github.com/csarfs/csarfs/fsnode
+            - pkg: github.com/csarfs/csarfs/csar
+            - pkg: github.com/csarfs/csarfs/manifest
         signed-view-sees-no-archive:
           files: ["**/csar/internal/signed/*.go"]
           deny:

@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/render"
 	"github.com/csarfs/csarfs/internal/text"
 	"github.com/csarfs/csarfs/internal/tree"
@@ -17,7 +18,7 @@ import (
 // layOut returns the package's files with .verify and .meta beside them.
 func (f *fileSystem) layOut() *node {
 	root := tree.New[inode]()
-	verify, meta := root.Folder(".verify"), root.Folder(".meta")
+	verify, meta := root.Folder(claim.VerifyFolder), root.Folder(claim.MetaFolder)
 	verify.Value.item, meta.Value.item = &folder{hidden: f.options.HideReports}, &folder{hidden: f.options.HideReports}
 	var describing sync.WaitGroup // that checks the manifest, which may be large
 	describing.Go(func() { f.info = f.pkg.Info() })

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"sync"
 	"time"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/process"
 	"github.com/csarfs/csarfs/internal/text"
 )
 
@@ -30,20 +30,18 @@ type refusals struct {
 }
 
 func (r *refusals) add(pid uint32, call, path string, reason error) {
-	// comm is safe to read while the process waits on this mount; cmdline is not.
-	name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", pid))
-	process := text.Escape(fmt.Sprintf("%s[%d]", strings.TrimSuffix(string(name), "\n"), pid))
+	reader := text.Escape(process.ID(pid).String())
 	path, why := text.Escape(path), text.Escape(reason.Error())
 
 	r.mu.Lock()
 	if r.total++; fault.IsOutage(reason) {
 		r.outages, r.outage = r.outages+1, reason
 	}
-	r.lines = append(r.lines, strings.Join([]string{time.Now().UTC().Format(time.RFC3339), process, path, why}, "\t")+"\n")
+	r.lines = append(r.lines, strings.Join([]string{time.Now().UTC().Format(time.RFC3339), reader, path, why}, "\t")+"\n")
 	r.lines = r.lines[max(len(r.lines)-keptRefusals, 0):]
 	r.mu.Unlock()
 	if r.log != nil {
-		r.log(fmt.Sprintf("refused %s of %s by %s: %s", call, path, process, why))
+		r.log(fmt.Sprintf("refused %s of %s by %s: %s", call, path, reader, why))
 	}
 }
 

@@ -53,9 +53,9 @@ func (p *Package) timestampNote(verdicts []*verdict) []string {
 
 // Warnings says which parts of the policy, and of its files, have so far done less than they seem to.
 func (p *Package) Warnings() []string {
-	all := slices.Concat(p.trust.Warnings(), p.index.Notes())
+	var undemanded []string
 	if len(p.policy.Signers) > 0 && p.policy.Require != RequireTrusted {
-		all = append(all, fmt.Sprintf("under --require %s, a package passes without a signature by --signer; leave out --require to demand one", p.policy.Require))
+		undemanded = []string{fmt.Sprintf("under --require %s, a package passes without a signature by --signer; leave out --require to demand one", p.policy.Require)}
 	}
-	return all
+	return slices.Concat(undemanded, p.trust.Warnings(), p.index.Notes())
 }

@@ -3,7 +3,6 @@ package integrity
 import (
 	"bytes"
 	"crypto"
-	"errors"
 	"io"
 	"slices"
 	"sync"
@@ -11,7 +10,6 @@ import (
 
 	"github.com/csarfs/csarfs/internal/chunk"
 	"github.com/csarfs/csarfs/internal/claim"
-	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/indexed"
 )
 
@@ -82,11 +80,8 @@ func feed(src claim.Source, consumers []func([]byte)) error {
 	} else {
 		err = feedInParallel(r, src.Size(), consumers)
 	}
-	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		return fault.Damagef("it is shorter than its declared size")
-	}
 	if err != nil {
-		return err
+		return claim.EndedEarly(err)
 	}
 	return claim.ExpectEnd(r)
 }

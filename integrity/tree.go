@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/tree"
@@ -11,8 +12,8 @@ import (
 
 // clearOfReports keeps a package from forging its own report.
 func clearOfReports(name string) string {
-	if top, _, _ := strings.Cut(name, "/"); top == ".verify" || top == ".meta" {
-		return top + "~package" + name[len(top):]
+	if top, _, _ := strings.Cut(name, "/"); top == claim.VerifyFolder || top == claim.MetaFolder {
+		return top + claim.DisplacedMark + name[len(top):]
 	}
 	return name
 }

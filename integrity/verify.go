@@ -6,13 +6,12 @@ import (
 	"errors"
 	"runtime"
 	"slices"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/parallel"
 )
 
 // Verify checks every file that has not been checked, on all cores, and reports
@@ -27,16 +26,9 @@ func (p *Package) Verify(progress func(n int)) (Report, error) {
 	}
 	order := p.readingOrder()
 	verdicts := make([]*verdict, len(p.files))
-	var next atomic.Int64
-	var workers sync.WaitGroup
-	for range runtime.GOMAXPROCS(0) {
-		workers.Go(func() {
-			for n := next.Add(1) - 1; n < int64(len(order)) && outage() == nil; n = next.Add(1) - 1 {
-				verdicts[order[n]] = p.files[order[n]].checkWith(everyByte, counting(progress))
-			}
-		})
-	}
-	workers.Wait()
+	parallel.Each(len(order), runtime.GOMAXPROCS(0), func() bool { return outage() != nil }, func(n int) {
+		verdicts[order[n]] = p.files[order[n]].checkWith(everyByte, counting(progress))
+	})
 
 	report, err := p.conclude(verdicts, outage)
 	if err != nil {

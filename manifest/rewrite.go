@@ -207,11 +207,7 @@ func (r *rewriting) replaceEntries(was *Manifest, now []Entry, newAt int) {
 }
 
 func (r *rewriting) block(e Entry, rest Fields) string {
-	all := Fields{{Name: "Source", Value: e.Source.Value}}
-	for _, d := range e.Digests {
-		all = append(all, Field{Name: "Algorithm", Value: d.Algorithm}, Field{Name: "Hash", Value: d.Hash})
-	}
-	block := r.fields(append(all, rest...)...)
+	block := r.fields(e.block("Source", rest)...)
 	if plain := "Source: " + e.Source.Value; r.quoteHashes && hasHash(e.Source.Value) && strings.HasPrefix(block, plain) {
 		return `Source: "` + e.Source.Value + `"` + block[len(plain):]
 	}

@@ -43,12 +43,17 @@ type writer struct {
 func (w *writer) entries(key string, all []Entry) {
 	for _, e := range all {
 		w.WriteByte('\n')
-		w.fields("", Field{Name: key, Value: e.Source.Value})
-		for _, d := range e.Digests {
-			w.fields("", Field{Name: "Algorithm", Value: d.Algorithm}, Field{Name: "Hash", Value: d.Hash})
-		}
-		w.fields("", e.Fields...)
+		w.fields("", e.block(key, e.Fields)...)
 	}
+}
+
+// block returns an entry's name under key, its digests, and then the rest.
+func (e Entry) block(key string, rest Fields) Fields {
+	all := Fields{{Name: key, Value: e.Source.Value}}
+	for _, d := range e.Digests {
+		all = append(all, Field{Name: "Algorithm", Value: d.Algorithm}, Field{Name: "Hash", Value: d.Hash})
+	}
+	return append(all, rest...)
 }
 
 func (w *writer) fields(indent string, all ...Field) {

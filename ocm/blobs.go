@@ -3,6 +3,7 @@ package ocm
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/csarfs/csarfs/internal/archive"
@@ -112,4 +113,35 @@ func (b blobs) readJSON(digest string, as kind, into any) error {
 		return fmt.Errorf("the blob %s: %w", digest, err)
 	}
 	return b.budget.Spend(int(source.Size()))
+}
+
+func (b blobs) isRepository() bool {
+	_, ok := b.holder.(*repository)
+	return ok
+}
+
+// seekLocal seeks the parts of a local blob. The new ocm command keeps an OCI artifact as a manifest.
+func (b blobs) seekLocal(reference string, mayBeManifest bool) error {
+	for digest := range strings.SplitSeq(reference, ",") {
+		if !strings.Contains(digest, ":") {
+			continue // it would be taken for a tag
+		}
+		if err := b.seekEither(digest, mayBeManifest); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b blobs) seekEither(digest string, manifestFirst bool) error {
+	kinds := []kind{asLayer, asManifest}
+	if manifestFirst {
+		slices.Reverse(kinds)
+	}
+	for _, as := range kinds {
+		if err := b.seek(digest, -1, as); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -1,7 +1,6 @@
 package ocm
 
 import (
-	"crypto"
 	"fmt"
 	"maps"
 	"slices"
@@ -9,6 +8,7 @@ import (
 	"unicode"
 
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/tree"
 )
 
 // fileNames gives each element NAME or, where several share that, NAME@key=value,...
@@ -31,10 +31,7 @@ func fileNames(elements []element) ([]string, error) {
 		if counts[name] > 1 {
 			return nil, fault.Damagef("ambiguous descriptor: two elements have the identity %s", name)
 		}
-		const longest, kept = 255, 220
-		if len(name) > longest {
-			names[i] = strings.ToValidUTF8(name[:kept], "") + "%~" + sum(crypto.SHA256, []byte(name))[:32]
-		}
+		names[i] = tree.Shorten(name)
 	}
 	return names, nil
 }

@@ -8,16 +8,13 @@ import (
 	"slices"
 	"strings"
 
+	specs "github.com/opencontainers/image-spec/specs-go/v1"
+
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/text"
-)
-
-const (
-	ociManifestType = "application/vnd.oci.image.manifest.v1+json"
-	ociIndexType    = "application/vnd.oci.image.index.v1+json"
 )
 
 // An ociManifest is an image manifest or an image index.
@@ -63,7 +60,7 @@ func (r *reading) tagOf(e element) map[string]string {
 	if tag == "" {
 		return nil
 	}
-	return map[string]string{"org.opencontainers.image.ref.name": tag}
+	return map[string]string{specs.AnnotationRefName: tag}
 }
 
 func ociDigest(d digest) string {
@@ -81,15 +78,15 @@ func (r *reading) addLayout(at place, e element, top *claim.File, store blobs) e
 		return r.add(at, top)
 	}
 	layout := layout{r, at, store, map[string]*claim.File{}, map[*claim.File]bool{top: true}}
-	entry := ociDescriptor{MediaType: cmp.Or(manifest.MediaType, ociManifestType), Digest: ociDigest(*e.Digest), Size: top.Source.Size()}
+	entry := ociDescriptor{MediaType: cmp.Or(manifest.MediaType, specs.MediaTypeImageManifest), Digest: ociDigest(*e.Digest), Size: top.Source.Size()}
 	if manifest.MediaType == "" && manifest.Manifests != nil {
-		entry.MediaType = ociIndexType
+		entry.MediaType = specs.MediaTypeImageIndex
 	}
-	index := text.JSON(taggedIndex{2, ociIndexType, []taggedEntry{{entry, r.tagOf(e)}}})
+	index := text.JSON(taggedIndex{2, specs.MediaTypeImageIndex, []taggedEntry{{entry, r.tagOf(e)}}})
 	top.MediaType = entry.MediaType
 	return cmp.Or(
-		r.add(at.below("oci-layout"), &claim.File{Source: claim.Bytes([]byte(`{"imageLayoutVersion":"1.0.0"}` + "\n")), From: top}),
-		r.add(at.below("index.json"), &claim.File{Source: claim.Bytes(index), From: top}),
+		r.add(at.below(specs.ImageLayoutFile), &claim.File{Source: claim.Bytes([]byte(`{"imageLayoutVersion":"1.0.0"}` + "\n")), From: top}),
+		r.add(at.below(specs.ImageIndexFile), &claim.File{Source: claim.Bytes(index), From: top}),
 		layout.addBlob(entry.Digest, top),
 		layout.addChildren(manifest, top, 1),
 	)

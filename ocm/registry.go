@@ -2,14 +2,11 @@ package ocm
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"regexp"
 	"slices"
 	"strings"
 
-	"github.com/csarfs/csarfs/internal/archive"
-	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/input"
 	"github.com/csarfs/csarfs/internal/source"
@@ -68,86 +65,6 @@ func (s registryStore) hintVersions(name, hint string) string {
 		versions += ", and others"
 	}
 	return hint + "; the registry has " + text.Escape(versions)
-}
-
-// A repository is the holder for one in a registry.
-type repository struct {
-	source.Repository
-	budget *budget
-	known  map[string]*archive.Member
-	absent map[absence]bool
-}
-
-type absence struct {
-	digest string
-	as     kind
-}
-
-func newRepository(r source.Repository, in source.Registry, budget *budget) blobs {
-	return blobs{holder: &repository{r, budget, map[string]*archive.Member{}, map[absence]bool{}}, budget: budget, registry: in}
-}
-
-func (r *repository) member(reference string) *archive.Member { return r.known[reference] }
-
-func (r *repository) seek(digest string, size int64, as kind) error {
-	const bookkeeping = 512
-	if r.known[digest] != nil || r.absent[absence{digest, as}] {
-		return nil
-	}
-	var found claim.Source
-	var data []byte
-	var err error
-	switch as {
-	case asLayer:
-		found, err = r.Blob(digest, size)
-	case asDocument:
-		data, err = r.Document(digest)
-	case asManifest:
-		data, err = r.Manifest(digest)
-	}
-	if as != asLayer {
-		found = claim.Bytes(data)
-	}
-	switch {
-	case errors.Is(err, source.ErrNotFound):
-		r.absent[absence{digest, as}] = true
-	case err != nil:
-		return fmt.Errorf("%s: %w", r, err)
-	default:
-		r.known[digest] = &archive.Member{Source: found, Name: digest}
-	}
-	return r.budget.Spend(bookkeeping + len(data))
-}
-
-func (b blobs) isRepository() bool {
-	_, ok := b.holder.(*repository)
-	return ok
-}
-
-// seekLocal seeks the parts of a local blob. The new ocm command keeps an OCI artifact as a manifest.
-func (b blobs) seekLocal(reference string, mayBeManifest bool) error {
-	for digest := range strings.SplitSeq(reference, ",") {
-		if !strings.Contains(digest, ":") {
-			continue // it would be taken for a tag
-		}
-		if err := b.seekEither(digest, mayBeManifest); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (b blobs) seekEither(digest string, manifestFirst bool) error {
-	kinds := []kind{asLayer, asManifest}
-	if manifestFirst {
-		slices.Reverse(kinds)
-	}
-	for _, as := range kinds {
-		if err := b.seek(digest, -1, as); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 var number = regexp.MustCompile(`[0-9]+`)

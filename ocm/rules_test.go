@@ -11,6 +11,8 @@ import (
 	"strings"
 	"testing"
 
+	specs "github.com/opencontainers/image-spec/specs-go/v1"
+
 	"pgregory.net/rapid"
 
 	"github.com/csarfs/csarfs/integrity"
@@ -26,7 +28,7 @@ import (
 func addUnpackedImage(c *kit.Component, name string) kit.Object {
 	describe := func(content string) kit.Object { return kit.Object{"digest": c.AddBlob(content), "size": len(content)} }
 	resource := c.AddResource(name, kit.JSON(kit.Object{"schemaVersion": 2, "config": describe("{}"), "layers": []kit.Object{describe("loose layer")}}))
-	resource["type"], resource["access"].(kit.Object)["mediaType"] = "ociImage", ociManifestType
+	resource["type"], resource["access"].(kit.Object)["mediaType"] = "ociImage", specs.MediaTypeImageManifest
 	return resource
 }
 
@@ -58,7 +60,7 @@ func changeDescriptor(t *rapid.T, c *kit.Component) {
 		},
 		func() { delete(access, "mediaType") },
 		func() {
-			access["mediaType"] = ociManifestType + rapid.SampledFrom([]string{"", "+tar"}).Draw(t, "suffix")
+			access["mediaType"] = specs.MediaTypeImageManifest + rapid.SampledFrom([]string{"", "+tar"}).Draw(t, "suffix")
 		},
 		func() { access["localReference"] = c.AddBlob("added") },
 		func() { a["name"], b["name"] = b["name"], a["name"] },

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	specs "github.com/opencontainers/image-spec/specs-go/v1"
+
 	"github.com/csarfs/csarfs/internal/limit"
 	kit "github.com/csarfs/csarfs/internal/testkit"
 )
@@ -46,7 +48,7 @@ func TestUncommonArchives(t *testing.T) {
 		want  string
 	}{
 		"a manifest packed after signing": {image(setType, same), "true, resources/a/blobs trusted, " + aroundLayer},
-		"the same under its old type":     {image(ociManifestType, same), "true, resources/a/blobs trusted, " + aroundLayer},
+		"the same under its old type":     {image(specs.MediaTypeImageManifest, same), "true, resources/a/blobs trusted, " + aroundLayer},
 		"the same with another layer":     {image(setType, changed), "false, resources/a/blobs failed, " + aroundLayer},
 		"a set that is signed whole": {func(c *kit.Component) {
 			c.AddResource("a", kit.Files{"index.json": "{}"}.Tar())["access"].(kit.Object)["mediaType"] = setType

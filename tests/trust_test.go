@@ -232,3 +232,11 @@ func TestAFileWithAnotherDigestIsNotDescribed(t *testing.T) {
 	said := csarfs(t, "verify", "--digest", kit.SHA256("other"), newVendor(t).seal().Save(t)).exits(1, "FAILED\n  basis:").stdout
 	kit.Equal(t, "it is called unsigned", strings.Contains(said, "signer:"), false)
 }
+
+func TestTheSummarySaysWhyAnAddedFileIsRefused(t *testing.T) {
+	t.Parallel()
+	v := newVendor(t)
+	pkg := v.seal().With("added", "x").Save(t)
+	csarfs(t, "verify", v.trust, pkg).exits(1, "PARTLY REFUSED", "1 file refused as not trusted:")
+	csarfs(t, "verify", pkg).exits(1, "PARTLY REFUSED", "1 file refused as unchecked:")
+}

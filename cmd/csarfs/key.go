@@ -30,18 +30,6 @@ func (k *keyFlags) addKeyFlags(flags *pflag.FlagSet, keyUsage, certUsage string)
 
 func (k *keyFlags) files() []string { return []string{k.keyFile, k.certFile, k.passphraseFile} }
 
-var errEmpty = errors.New("it is empty")
-
-// nonEmpty adds a flag that an unset shell variable cannot quietly switch off.
-func nonEmpty(flags *pflag.FlagSet, into *string, name, usage string) {
-	flags.Func(name, usage, func(value string) error {
-		if *into = value; value == "" {
-			return errEmpty
-		}
-		return nil
-	})
-}
-
 // loadKey returns nil if no key is named.
 func (k *keyFlags) loadKey() (*csar.Key, error) {
 	switch {

@@ -3,13 +3,11 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"os"
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/pflag"
@@ -18,6 +16,7 @@ import (
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/fetch"
 	"github.com/csarfs/csarfs/internal/input"
+	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/text"
 )
 
@@ -38,12 +37,7 @@ func (n *networkFlags) addNetworkFlags(flags *pflag.FlagSet) {
 		}
 		return nil
 	})
-	flags.Func("fetch-timeout", "give up on a server that is silent for this `DURATION` (default 15s)", func(value string) (err error) {
-		if n.fetch.Timeout, err = time.ParseDuration(value); err != nil || n.fetch.Timeout < 0 {
-			return errors.New("write it as 30s or 2m")
-		}
-		return nil
-	})
+	durationFlag(flags, &n.fetch.Timeout, 0, "fetch-timeout", "give up on a server that is silent for this `DURATION` (default 15s)")
 }
 
 var headerLine = regexp.MustCompile("^([-\\w!#$%&'*+.^`|~]+):[ \t]*([^\\x00-\\x20\\x7f][^\\x00-\\x08\\x0a-\\x1f\\x7f]*)$")
@@ -82,7 +76,6 @@ func (n *networkFlags) readHeaders() error {
 }
 
 func readHeaderFile(path string) (string, error) {
-	const largest = 1 << 20
 	file := os.Stdin
 	if path != "-" {
 		var err error
@@ -91,10 +84,7 @@ func readHeaderFile(path string) (string, error) {
 		}
 		defer file.Close()
 	}
-	data, err := io.ReadAll(io.LimitReader(file, largest+1))
-	if len(data) > largest {
-		err = errors.New("it is over 1 MiB")
-	}
+	data, err := limit.Limit{Max: 1 << 20, Name: "1 MiB"}.ReadAll(file)
 	return string(text.Decode(data)), err
 }
 

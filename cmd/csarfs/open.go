@@ -67,20 +67,6 @@ func (o *opener) addFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&o.component, "component", "", "which OCM component, as `NAME:VERSION`, where an archive has several")
 }
 
-// once adds a flag that demands something, of which a second must not quietly undo the first.
-func once(flags *pflag.FlagSet, into *string, name, usage string) {
-	flags.Func(name, usage, func(value string) error {
-		switch {
-		case value == "":
-			return errEmpty
-		case *into != "" && *into != value:
-			return errors.New("it can be given only once")
-		}
-		*into = value
-		return nil
-	})
-}
-
 // warnOfTrust is for output that has no room for a report's notes. It says each thing once.
 func (o *opener) warnOfTrust(pkg *integrity.Package) {
 	if o.warned == nil {

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
 
+	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/layer"
 	"github.com/csarfs/csarfs/internal/process"
@@ -65,7 +66,7 @@ thrown away afterwards, and never reach the package.`,
 // settle puts the run in a folder.
 func (r *runner) settle(folder scratch.Folder) {
 	r.folder = folder
-	r.layer = &layer.Layer{Lower: folder.Package(), Reports: []string{".verify", ".meta"}, HideReports: r.view.HideReports, AllowOther: r.view.AllowOther}
+	r.layer = &layer.Layer{Lower: folder.Package(), Reports: []string{claim.VerifyFolder, claim.MetaFolder}, HideReports: r.view.HideReports, AllowOther: r.view.AllowOther}
 }
 
 // root is the directory in which the command runs.

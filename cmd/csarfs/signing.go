@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -16,10 +15,5 @@ const (
 
 func addTimestampFlags(flags *pflag.FlagSet, url *string, timeout *time.Duration) {
 	nonEmpty(flags, url, "tsa", "have the RFC 3161 server at this `URL` timestamp each signature")
-	flags.Func("tsa-timeout", "give up on a timestamp after this `DURATION` (default 15s)", func(value string) (err error) {
-		if *timeout, err = time.ParseDuration(value); err != nil || *timeout <= 0 {
-			return errors.New("write it as 30s or 2m")
-		}
-		return nil
-	})
+	durationFlag(flags, timeout, time.Nanosecond, "tsa-timeout", "give up on a timestamp after this `DURATION` (default 15s)")
 }

@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/syslog"
 	"math"
 	"os"
@@ -50,16 +49,6 @@ func (v *viewer) addFlags(flags *pflag.FlagSet) {
 	}
 	flags.StringVar(&v.logFile, "log", "", "append refusals to `FILE` (default syslog, or standard error in the foreground)")
 	flags.BoolVarP(&v.quiet, "quiet", "q", false, "print no summary")
-}
-
-func modeFlag(flags *pflag.FlagSet, into *fs.FileMode, name, usage string) {
-	flags.Func(name, usage, func(value string) error {
-		mode, err := strconv.ParseUint(value, 8, 9)
-		if *into = fs.FileMode(mode); err != nil || mode == 0 {
-			return errors.New("write it in octal, from 1 to 777")
-		}
-		return nil
-	})
 }
 
 // prepareView does the slow part of mounting, which a signal may simply end. The

@@ -91,10 +91,10 @@ func (d *deflated) fillFromStart(p []byte, offset int64) (int, error) {
 	}
 	defer dec.Close()
 	if _, err := io.CopyN(io.Discard, dec, offset); err != nil {
-		return 0, endedEarly(err)
+		return 0, claim.EndedEarly(err)
 	}
 	n, err := io.ReadFull(dec, p)
-	return n, endedEarly(err)
+	return n, claim.EndedEarly(err)
 }
 
 // fillFromBlock inflates up to the block that holds offset. The blocks on the
@@ -119,7 +119,7 @@ func (d *deflated) fillFromBlock(p []byte, offset int64) (int, error) {
 	for dec.offset <= want {
 		b := d.cache.newBlock(d, dec.offset, int(min(blockSize, d.size-dec.offset)))
 		if _, err := io.ReadFull(dec, b.data); err != nil {
-			return 0, endedEarly(err)
+			return 0, claim.EndedEarly(err)
 		}
 		if b.start == want {
 			n = copy(p, b.data[offset-want:])
@@ -158,7 +158,7 @@ func (d *deflated) decoderFor(from start, want int64) (*decoder, error) {
 	if err == nil {
 		_, err = io.CopyN(io.Discard, dec, -dec.offset&(blockSize-1))
 	}
-	return dec, endedEarly(err)
+	return dec, claim.EndedEarly(err)
 }
 
 type inflater interface {
@@ -209,13 +209,6 @@ func (dec *decoder) Close() error {
 func inflateError(err error) error {
 	if err != nil && (errors.As(err, new(flate.CorruptInputError)) || errors.Is(err, io.ErrUnexpectedEOF)) {
 		return fault.Damagef("its compressed data is damaged")
-	}
-	return err
-}
-
-func endedEarly(err error) error {
-	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		return errShort
 	}
 	return err
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
+	"github.com/csarfs/csarfs/internal/parallel"
 	"github.com/csarfs/csarfs/internal/source"
 )
 
@@ -158,23 +159,12 @@ func (a *Archive) CheckAll() error {
 func (d *deferred) check(a *Archive) error {
 	const requests = 8 // at a time
 	hidden, errs := make([]bool, len(d.entries)), make([]error, len(d.entries))
-	var next atomic.Int64
 	var failed atomic.Bool
-	var workers sync.WaitGroup
-	for range requests {
-		workers.Go(func() {
-			for !failed.Load() {
-				i := next.Add(1) - 1
-				if i >= int64(len(d.entries)) {
-					return
-				}
-				if hidden[i], errs[i] = d.entries[i].checkRest(); errs[i] != nil {
-					failed.Store(true)
-				}
-			}
-		})
-	}
-	workers.Wait()
+	parallel.Each(len(d.entries), requests, failed.Load, func(i int) {
+		if hidden[i], errs[i] = d.entries[i].checkRest(); errs[i] != nil {
+			failed.Store(true)
+		}
+	})
 	before := window{r: d.r, end: a.Prefix}
 	if err := cmp.Or(errs...); err != nil {
 		return err

@@ -68,9 +68,7 @@ func (c *crcReader) Read(p []byte) (int, error) {
 	case c.left == 0:
 		err = nil // the next read finds out how the stream ends
 	case err == io.EOF:
-		err = errShort
+		err = claim.ErrShort
 	}
 	return n, err
 }
-
-var errShort = fault.Damagef("it is shorter than its declared size")

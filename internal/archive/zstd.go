@@ -9,6 +9,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/csarfs/csarfs/internal/bounded"
+	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
 )
@@ -97,7 +98,7 @@ func (z *zstdMember) fill(p []byte, offset int64) (int, error) {
 		b := z.cache.newBlock(z, c.offset, int(min(blockSize, z.size-c.offset)))
 		if _, err := io.ReadFull(c, b.data); err != nil {
 			c.ReadCloser = nil
-			return 0, endedEarly(err)
+			return 0, claim.EndedEarly(err)
 		}
 		if c.offset += int64(len(b.data)); c.offset > offset {
 			n = copy(p, b.data[offset-b.start:])
@@ -119,7 +120,7 @@ func (z *zstdMember) checkTail(io.Reader) error {
 		const headerLen, repeated = 3, 1
 		block := make([]byte, 4)
 		if _, err := z.data.ReadAt(block[:headerLen], end); err != nil {
-			return endedEarly(err)
+			return claim.EndedEarly(err)
 		}
 		fields, size := le.Uint32(block), int64(le.Uint32(block)>>3)
 		if fields>>1&3 == repeated {

@@ -48,6 +48,13 @@ type Network interface {
 // InRegistry starts the URI of an image that is pulled from a registry, and is never obtained here.
 const InRegistry = "docker://"
 
+// A mount adds two folders to a package's own. Whatever would take a name that csarfs adds gets DisplacedMark.
+const (
+	VerifyFolder  = ".verify"
+	MetaFolder    = ".meta"
+	DisplacedMark = "~package"
+)
+
 // A Role is the part that a file plays in its package.
 type Role uint8
 

@@ -79,3 +79,14 @@ func ExpectEnd(r io.Reader) error {
 	}
 	return err
 }
+
+// ErrShort is for a source that ends before its Size.
+var ErrShort = fault.Damagef("it is shorter than its declared size")
+
+// EndedEarly turns an end of file, met where more was due, into ErrShort.
+func EndedEarly(err error) error {
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return ErrShort
+	}
+	return err
+}

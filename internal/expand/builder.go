@@ -2,13 +2,14 @@ package expand
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"fmt"
 	"maps"
 	"strings"
 
+	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/text"
+	"github.com/csarfs/csarfs/internal/tree"
 )
 
 // A builder makes the tree of one added folder.
@@ -63,14 +64,10 @@ func newFolder(name string) *Node { return &Node{Name: name, children: map[strin
 
 // safeName returns one part of a path as the kernel can take it.
 func safeName(part string) string {
-	const longest, kept = 255, 220
-	switch {
-	case part == "" || part == "." || part == "..":
+	if part == "" || part == "." || part == ".." {
 		return cmp.Or(strings.ReplaceAll(part, ".", "%2E"), "%")
-	case len(part) > longest:
-		part = fmt.Sprintf("%s%%~%.16x", strings.ToValidUTF8(part[:kept], ""), sha256.Sum256([]byte(part)))
 	}
-	return strings.ReplaceAll(part, "\x00", "%00")
+	return strings.ReplaceAll(tree.Shorten(part), "\x00", "%00")
 }
 
 // finish settles names, then links, and only then adds folders, so that no link leads into one.
@@ -137,7 +134,7 @@ func makeRoom(in *Node) map[string]*Node {
 		}
 	}
 	for _, n := range displaced {
-		n.Name += displacedMark
+		n.Name += claim.DisplacedMark
 		in.children[n.Name] = n
 	}
 	return folders

@@ -6,6 +6,8 @@ import (
 	"path"
 	"slices"
 	"strings"
+
+	specs "github.com/opencontainers/image-spec/specs-go/v1"
 )
 
 // This file gives each image a folder.
@@ -17,7 +19,7 @@ func (b *builder) addImagesOfTar(of *packed, contents *Node) error {
 		return err
 	}
 	f := &finder{builder: b, layout: func(name string) *packed { return tar.fileAt(name, of) }}
-	if f.layout(layoutMarker) != nil {
+	if f.layout(specs.ImageLayoutFile) != nil {
 		err = f.findInIndex()
 	}
 	// docker load goes by one list and containerd by the other, so both are shown where they differ.
@@ -68,7 +70,7 @@ func (v *View) artifactFolder(dir string, marker *packed) *Node {
 		}
 		switch {
 		case len(f.images) == 0:
-			return fmt.Errorf("the artifact that %s names: %w", layoutIndex, errAbsent)
+			return fmt.Errorf("the artifact that %s names: %w", specs.ImageIndexFile, errAbsent)
 		case len(f.images) == 1 && f.images[0].platform == "":
 			return b.unpack(f.images[0], f.layout)
 		}

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	specs "github.com/opencontainers/image-spec/specs-go/v1"
+
 	"pgregory.net/rapid"
 
 	"github.com/csarfs/csarfs/internal/archive"
@@ -40,7 +42,7 @@ func TestLayersAreMerged(t *testing.T) {
 }
 
 func TestEachImageHasAFolder(t *testing.T) {
-	files := kit.Files{layoutMarker: "{}"}
+	files := kit.Files{specs.ImageLayoutFile: "{}"}
 	blob := func(content string, more ...any) kit.Object {
 		files["blobs/sha256/"+kit.SHA256(content)] = content
 		d := kit.Object{"digest": "sha256:" + kit.SHA256(content), "mediaType": "application/vnd.oci.image.layer.v1.tar"}
@@ -55,7 +57,7 @@ func TestEachImageHasAFolder(t *testing.T) {
 	on := func(architecture string) kit.Object { return kit.Object{"os": "linux", "architecture": architecture} }
 	tag := func(name string) kit.Object { return kit.Object{"org.opencontainers.image.ref.name": name} }
 	one, two := tarOf("f=1"), tarOf("f=2")
-	files[layoutIndex] = kit.JSON(kit.Object{"manifests": []kit.Object{
+	files[specs.ImageIndexFile] = kit.JSON(kit.Object{"manifests": []kit.Object{
 		image(blob(one), "annotations", tag("a/b:1")), image(blob(two), "annotations", tag("..")),
 		image(kit.Object{"digest": "sha256:0"}, "annotations", tag("torn")),
 		blob(kit.JSON(kit.Object{"manifests": []kit.Object{
@@ -73,11 +75,11 @@ func TestEachImageHasAFolder(t *testing.T) {
 	})
 	kit.Contains(t, string(viewOf(t, kit.Files{"a.tar": files.Tar()}).Report()), "multi for linux-arm64, which is not", "not opened\ta.tar.images/torn")
 
-	kit.Contains(t, images(t, files.With(layoutIndex, "{}").Tar())["."], "lists no manifests")
-	hollow := files.With(layoutIndex, `{"manifests":[{"digest":"a:b"}]}`, "blobs/a/b", "{}", dockerManifest, `[{"Config":"c"}]`)
+	kit.Contains(t, images(t, files.With(specs.ImageIndexFile, "{}").Tar())["."], "lists no manifests")
+	hollow := files.With(specs.ImageIndexFile, `{"manifests":[{"digest":"a:b"}]}`, "blobs/a/b", "{}", dockerManifest, `[{"Config":"c"}]`)
 	same(t, "manifests with no layers", images(t, hollow.Tar()), kit.Files{"b": "! " + errNoLayers.Error(), "c": "! " + errNoLayers.Error()})
 	self := kit.JSON(kit.Object{"manifests": []kit.Object{{"digest": "sha256:0"}}})
-	kit.Contains(t, images(t, files.With(layoutIndex, self, "blobs/sha256/0", self).Tar())["."], "! over the limit")
+	kit.Contains(t, images(t, files.With(specs.ImageIndexFile, self, "blobs/sha256/0", self).Tar())["."], "! over the limit")
 	same(t, "a layer that is a link", images(t, tarOf("l="+one, "m -> l", `manifest.json=[{"Config":"0123456789abcdef.json","Layers":["m"]}]`)),
 		kit.Files{"0123456789ab/f": "1"})
 }
@@ -151,8 +153,8 @@ func FuzzExpand(f *testing.F) {
 	}
 	f.Add(layer, `[{"Config":"c","Layers":["blobs/a/c"]}]`)
 	f.Fuzz(func(t *testing.T, archive, list string) {
-		layout := kit.Files{layoutMarker: "", layoutIndex: list, dockerManifest: list, "blobs/a/b": list, "blobs/a/c": archive}
-		v := viewOf(t, layout.Below("d").With("a.zip", archive, "b.tar", layout.Without(layoutMarker).Tar()))
+		layout := kit.Files{specs.ImageLayoutFile: "", specs.ImageIndexFile: list, dockerManifest: list, "blobs/a/b": list, "blobs/a/c": archive}
+		v := viewOf(t, layout.Below("d").With("a.zip", archive, "b.tar", layout.Without(specs.ImageLayoutFile).Tar()))
 		for _, p := range v.files {
 			p.inflated.Max = 16 << 20
 		}

@@ -2,6 +2,8 @@ package expand
 
 import (
 	"cmp"
+	"path"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -82,11 +84,8 @@ func (n *Node) isLink() bool { return n != nil && n.entry != nil && n.entry.kind
 
 // relative returns the way from a folder to a node, through no link.
 func relative(from, to *Node) string {
-	up, down := from.lineage(), to.lineage()
-	for len(up) > 0 && len(down) > 0 && up[0] == down[0] {
-		up, down = up[1:], down[1:]
-	}
-	return cmp.Or(strings.Join(append(slices.Repeat([]string{".."}, len(up)), down...), "/"), ".")
+	way, _ := filepath.Rel("/"+path.Join(from.lineage()...), "/"+path.Join(to.lineage()...)) // it cannot fail for two rooted paths
+	return way
 }
 
 // lineage returns the names from the root down to n.

@@ -8,18 +8,18 @@ import (
 	"time"
 
 	"github.com/csarfs/csarfs/integrity"
+	"github.com/csarfs/csarfs/internal/claim"
 )
 
 const (
 	contentsSuffix = ".contents"
 	imagesSuffix   = ".images"
-	displacedMark  = "~package"
 )
 
 // withoutMarks lets a name that only looks displaced be displaced too, so that no two come out alike.
 func withoutMarks(name string) string {
-	for strings.HasSuffix(name, displacedMark) {
-		name = strings.TrimSuffix(name, displacedMark)
+	for strings.HasSuffix(name, claim.DisplacedMark) {
+		name = strings.TrimSuffix(name, claim.DisplacedMark)
 	}
 	return name
 }

@@ -8,6 +8,8 @@ import (
 	"io"
 	"strings"
 
+	specs "github.com/opencontainers/image-spec/specs-go/v1"
+
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/limit"
 )
@@ -15,8 +17,6 @@ import (
 // This file finds the images in an OCI layout, and in what docker save writes.
 
 const (
-	layoutMarker   = "oci-layout"
-	layoutIndex    = "index.json"
 	dockerManifest = "manifest.json"
 )
 
@@ -97,15 +97,15 @@ func (f *finder) read(name string) ([]byte, error) {
 
 func (f *finder) findInIndex() error {
 	var index manifest
-	if err := f.load(layoutIndex, &index); err != nil {
+	if err := f.load(specs.ImageIndexFile, &index); err != nil {
 		return err
 	}
 	if index.Manifests == nil {
-		return fault.Damagef("%s lists no manifests", layoutIndex)
+		return fault.Damagef("%s lists no manifests", specs.ImageIndexFile)
 	}
 	for _, d := range index.Manifests {
 		_, digest, _ := strings.Cut(d.Digest, ":")
-		tag := cmp.Or(d.Annotations["io.containerd.image.name"], d.Annotations["org.opencontainers.image.ref.name"], shortID(digest))
+		tag := cmp.Or(d.Annotations["io.containerd.image.name"], d.Annotations[specs.AnnotationRefName], shortID(digest))
 		if err := f.follow(d, image{tag: tag}, 1); err != nil {
 			return err
 		}
@@ -142,7 +142,7 @@ func (f *finder) follow(d descriptor, found image, depth int64) error {
 		found.problem = errNoLayers
 	}
 	for _, l := range m.Layers {
-		found.layers = append(found.layers, layer{l.file(), l.Annotations["org.opencontainers.image.title"], l.MediaType})
+		found.layers = append(found.layers, layer{l.file(), l.Annotations[specs.AnnotationTitle], l.MediaType})
 	}
 	f.images = append(f.images, found)
 	return nil

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	specs "github.com/opencontainers/image-spec/specs-go/v1"
+
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/text"
 )
@@ -18,7 +20,7 @@ func (v *View) Report() []byte {
 	r := &reporter{seen: map[*packed]outcome{}}
 	for _, name := range slices.Sorted(maps.Keys(v.files)) {
 		p := v.files[name]
-		if dir := strings.TrimSuffix(name, "/"+layoutMarker); isLayout(name) {
+		if dir := strings.TrimSuffix(name, "/"+specs.ImageLayoutFile); isLayout(name) {
 			r.folder(v.Shown(dir), dir+contentsSuffix, v.folders[dir+contentsSuffix])
 		}
 		if plain, encrypted := strings.CutSuffix(name, ".enc.cms"); encrypted && v.files[plain] == nil {

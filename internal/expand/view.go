@@ -13,8 +13,11 @@ import (
 	"slices"
 	"strings"
 
+	specs "github.com/opencontainers/image-spec/specs-go/v1"
+
 	"github.com/csarfs/csarfs/integrity"
 	"github.com/csarfs/csarfs/internal/archive"
+	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/limit"
 	"github.com/csarfs/csarfs/internal/tree"
 )
@@ -75,7 +78,7 @@ func New(pkg *integrity.Package) *View {
 }
 
 // isLayout reports whether a file marks its folder as an OCI artifact.
-func isLayout(name string) bool { return strings.HasSuffix(name, "/"+layoutMarker) }
+func isLayout(name string) bool { return strings.HasSuffix(name, "/"+specs.ImageLayoutFile) }
 
 // Folders returns the added folders, by path.
 func (v *View) Folders() map[string]*Node { return v.folders }
@@ -87,7 +90,7 @@ func (v *View) Shown(name string) string {
 	}
 	for end := range len(name) + 1 {
 		if (end == len(name) || name[end] == '/') && v.folders[withoutMarks(name[:end])] != nil {
-			return name[:end] + displacedMark + name[end:]
+			return name[:end] + claim.DisplacedMark + name[end:]
 		}
 	}
 	return name

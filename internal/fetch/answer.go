@@ -112,10 +112,8 @@ func (c *Client) Document(t Target, within limit.Limit) (data []byte, err error)
 		if err := within.Check(a.ContentLength); err != nil {
 			return err
 		}
-		if data, err = io.ReadAll(io.LimitReader(a, within.Max+1)); err != nil {
-			return err
-		}
-		return within.Check(int64(len(data)))
+		data, err = within.ReadAll(a)
+		return err
 	})
 	return data, err
 }

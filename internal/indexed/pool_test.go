@@ -28,7 +28,8 @@ func (c *counted) Layout() (claim.Layout, bool) {
 	return claim.Layout{NextStart: func(offset int64) int64 { return offset - offset%run + run }}, true
 }
 
-func TestAWrapperAndItsImageAreEachReadOnce(t *testing.T) {
+func TestAWrapperAndItsImageKeepEachOthersChunks(t *testing.T) {
+	kit.Long(t)
 	t.Parallel()
 	content, hashes := claim.Bytes(make([]byte, 64<<20)), []crypto.Hash{crypto.SHA256}
 	wrapper, image := Subject{Kind: Wrapped}, Subject{File, "image"}

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"crypto"
-	"errors"
 	"io"
 	"slices"
 
@@ -98,7 +97,7 @@ func (r *Reader) load(chunk int64, buffer []byte) ([]byte, error) {
 
 // changed leaves alone an error that says nothing of the bytes.
 func changed(err error) error {
-	if fault.IsDamage(err) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+	if fault.IsDamage(claim.EndedEarly(err)) {
 		return ErrChanged
 	}
 	return err

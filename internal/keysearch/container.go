@@ -15,7 +15,6 @@ import (
 	"github.com/klauspost/compress/flate"
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zlib"
-	"github.com/klauspost/compress/zstd"
 
 	"github.com/csarfs/csarfs/internal/archive"
 	"github.com/csarfs/csarfs/internal/limit"
@@ -78,11 +77,7 @@ func inflate(format string, r io.Reader) (io.ReadCloser, error) {
 	case "bzip2":
 		return io.NopCloser(bzip2.NewReader(r)), nil
 	}
-	inflated, err := zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(128<<20))
-	if err != nil {
-		return nil, err
-	}
-	return inflated.IOReadCloser(), nil
+	return archive.Unzstd(r), nil
 }
 
 type counter struct {

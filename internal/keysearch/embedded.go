@@ -27,13 +27,12 @@ type mark struct {
 }
 
 var marks = []mark{
-	{"gzip", 0, []byte("\x1f\x8b\x08")},
-	{"zip", 0, []byte(archive.ZipMagic)},
-	{"zstd", 0, []byte("\x28\xb5\x2f\xfd")},
-	{"bzip2", 4, []byte("1AY&SY")},
-	{"git", 0, []byte("PACK\x00\x00\x00\x02")},
-	{"xz", 0, []byte("\xfd7zXZ\x00")},
-	{"7z", 0, []byte("7z\xbc\xaf\x27\x1c")},
+	markOf("gzip"), markOf("zip"), markOf("zstd"), markOf("bzip2"), {"git", 0, []byte("PACK\x00\x00\x00\x02")}, markOf("xz"), markOf("7z"),
+}
+
+func markOf(format string) mark {
+	at, magic := archive.MagicOf(format)
+	return mark{format, at, []byte(magic)}
 }
 
 const longestMark = 10

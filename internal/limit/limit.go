@@ -2,7 +2,9 @@
 package limit
 
 import (
+	"cmp"
 	"errors"
+	"io"
 	"strings"
 
 	"github.com/csarfs/csarfs/internal/fault"
@@ -70,6 +72,15 @@ func (l Limit) Check(n int64) error {
 	}
 	return fault.Unreadable.Errorf("the limits are fixed; ask the package's maker for one within them",
 		"%w of %s", ErrExceeded, l.Name)
+}
+
+// ReadAll reads to the end, but no further than it takes to know that the limit is passed.
+func (l Limit) ReadAll(r io.Reader) ([]byte, error) {
+	data, err := io.ReadAll(io.LimitReader(r, l.Max+1))
+	if err = cmp.Or(err, l.Check(int64(len(data)))); err != nil {
+		return nil, err
+	}
+	return data, nil
 }
 
 // A Budget is a limit that many small costs count toward.

@@ -13,6 +13,7 @@ import (
 	"github.com/google/renameio/v2"
 
 	"github.com/csarfs/csarfs/internal/fault"
+	"github.com/csarfs/csarfs/internal/spool"
 )
 
 // A File is being written, under another name than it will have.
@@ -102,12 +103,8 @@ type Scratch struct{ *os.File }
 
 // NewScratch returns one beside the file, where there must be room in any case. It is to be closed.
 func (f *File) NewScratch() (Scratch, error) {
-	file, err := os.CreateTemp(filepath.Dir(f.Name()), ".csarfs-")
+	file, err := spool.CreateIn(filepath.Dir(f.Name()))
 	if err != nil {
-		return Scratch{}, writeError{err}
-	}
-	if err := os.Remove(file.Name()); err != nil {
-		file.Close()
 		return Scratch{}, writeError{err}
 	}
 	return Scratch{file}, nil

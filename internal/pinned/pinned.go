@@ -4,7 +4,6 @@ package pinned
 
 import (
 	"bufio"
-	"errors"
 	"io"
 	"sync"
 	"sync/atomic"
@@ -41,7 +40,7 @@ func (s *Source) Err() error {
 }
 
 func (s *Source) fail(err error) error {
-	if fault.IsDamage(err) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+	if fault.IsDamage(claim.EndedEarly(err)) {
 		err = errChanged
 	}
 	s.failed.CompareAndSwap(nil, &err)

@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"encoding/pem"
 	"errors"
-	"io"
 	"iter"
 	"os"
 	"slices"
@@ -28,11 +27,8 @@ func ReadFile(name string) ([]byte, error) {
 		return nil, fault.Cause(err)
 	}
 	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, limit.Signature.Max+1))
-	if err != nil {
-		return nil, fault.Cause(err)
-	}
-	return data, limit.Signature.Check(int64(len(data)))
+	data, err := limit.Signature.ReadAll(file)
+	return data, fault.Cause(err)
 }
 
 // Blocks yields the PEM blocks in data, whatever its encoding, line ends and

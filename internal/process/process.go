@@ -1,4 +1,4 @@
-// Package process finds what a command has left running. It reads /proc, and so
+// Package process names processes, and finds what a command has left running. It reads /proc, and so
 // finds nothing on systems other than Linux.
 package process
 
@@ -18,7 +18,7 @@ import (
 // An ID is the number of a process.
 type ID int
 
-// String returns the process as "sleep[123]".
+// String returns the process as "sleep[123]". It reads comm, since cmdline may block while the process waits on a mount.
 func (p ID) String() string {
 	return fmt.Sprintf("%s[%d]", strings.TrimSuffix(p.read("comm"), "\n"), int(p))
 }

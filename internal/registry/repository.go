@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"net/url"
 
+	specs "github.com/opencontainers/image-spec/specs-go/v1"
+
 	oras "oras.land/oras-go/v2/registry"
 	"oras.land/oras-go/v2/registry/remote/auth"
 
@@ -17,7 +19,7 @@ import (
 	"github.com/csarfs/csarfs/internal/text"
 )
 
-const manifestTypes = "application/vnd.oci.image.manifest.v1+json, application/vnd.oci.image.index.v1+json, " +
+const manifestTypes = specs.MediaTypeImageManifest + ", " + specs.MediaTypeImageIndex + ", " +
 	"application/vnd.docker.distribution.manifest.v2+json, application/vnd.docker.distribution.manifest.list.v2+json"
 
 // A repository makes its own requests. Those of oras-go's would neither resume a body nor notice a stall.

@@ -20,9 +20,9 @@ type group struct {
 // groups returns the problems, gravest first. In a package that is refused as a
 // whole, a file that is merely not served is no news.
 func groups(r integrity.Report) []group {
-	lack := "no good digest or signature"
+	lack := "unchecked"
 	if r.Require == integrity.RequireTrusted {
-		lack = "no signature that you trust"
+		lack = "not trusted"
 	}
 	kinds := []struct {
 		what    string
@@ -31,7 +31,7 @@ func groups(r integrity.Report) []group {
 	}{
 		{"failed", []integrity.State{integrity.Failed}, false},
 		{"missing", []integrity.State{integrity.Missing}, false},
-		{"refused, with " + lack, []integrity.State{integrity.Unchecked, integrity.Intact}, false},
+		{"refused as " + lack, []integrity.State{integrity.Unchecked, integrity.Intact}, false},
 		{"signed as part of the component, but not found with it", []integrity.State{integrity.External}, false},
 		{"not obtained", []integrity.State{integrity.External}, true},
 		{"listed with no digest, and absent", []integrity.State{integrity.Missing}, true},

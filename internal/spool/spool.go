@@ -51,8 +51,11 @@ func (f *File) create() (err error) {
 const HintNoRoom = "free some space, or set TMPDIR to a folder that has enough"
 
 // Create makes a temporary file that has no name, and so goes with the process.
-func Create() (*os.File, error) {
-	file, err := os.CreateTemp("", "csarfs-")
+func Create() (*os.File, error) { return CreateIn(os.TempDir()) }
+
+// CreateIn is Create on the disk that holds dir.
+func CreateIn(dir string) (*os.File, error) {
+	file, err := os.CreateTemp(dir, ".csarfs-")
 	if err != nil {
 		return nil, err
 	}

@@ -2,6 +2,8 @@
 package tree
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"io/fs"
 	"slices"
 	"strings"
@@ -129,4 +131,13 @@ func Dir(path string) string { return path[:max(strings.LastIndexByte(path, '/')
 // CanHold reports whether path is clean, relative and within the limits.
 func CanHold(path string) bool {
 	return path != "." && fs.ValidPath(path) && strings.IndexByte(path, 0) < 0 && limit.CheckPath(path) == nil
+}
+
+// Shorten returns a name that fits in a folder. A longer one ends in its digest, which keeps it apart from others.
+func Shorten(name string) string {
+	const longest, kept = 255, 220
+	if len(name) <= longest {
+		return name
+	}
+	return fmt.Sprintf("%s%%~%.16x", strings.ToValidUTF8(name[:kept], ""), sha256.Sum256([]byte(name)))
 }

@@ -9,7 +9,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"io"
 	"math/big"
 	"net/http"
 	"net/url"
@@ -109,11 +108,7 @@ func (c *Client) post(ctx context.Context, query []byte) ([]byte, error) {
 	if response.StatusCode != http.StatusOK {
 		return nil, fault.Unreadable.Errorf(statusHints[response.StatusCode], "it answered %d %s", response.StatusCode, http.StatusText(response.StatusCode))
 	}
-	reply, err := io.ReadAll(io.LimitReader(response.Body, limit.TimestampReply.Max+1))
-	if err != nil {
-		return nil, err
-	}
-	return reply, limit.TimestampReply.Check(int64(len(reply)))
+	return limit.TimestampReply.ReadAll(response.Body)
 }
 
 func withoutURL(err error) error {

@@ -12,13 +12,13 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 
 	"github.com/csarfs/csarfs/csar/internal/model"
 	"github.com/csarfs/csarfs/internal/claim"
 	"github.com/csarfs/csarfs/internal/fault"
 	"github.com/csarfs/csarfs/internal/keysearch"
 	"github.com/csarfs/csarfs/internal/output"
+	"github.com/csarfs/csarfs/internal/parallel"
 	"github.com/csarfs/csarfs/internal/pinned"
 	"github.com/csarfs/csarfs/internal/pki"
 	"github.com/csarfs/csarfs/internal/text"
@@ -88,16 +88,7 @@ func (p *packer) surveyAll(files []string) error {
 	}
 	finder := keysearch.New(key)
 	add, end := p.Progress("checking", p.sizeOf(files))
-	var next atomic.Int64
-	var workers sync.WaitGroup
-	for range runtime.GOMAXPROCS(0) {
-		workers.Go(func() {
-			for n := next.Add(1) - 1; n < int64(len(files)) && p.ctx.Err() == nil; n = next.Add(1) - 1 {
-				p.survey(files[n], finder, add)
-			}
-		})
-	}
-	workers.Wait()
+	parallel.Each(len(files), runtime.GOMAXPROCS(0), func() bool { return p.ctx.Err() != nil }, func(n int) { p.survey(files[n], finder, add) })
 	end()
 	for _, f := range files {
 		if err := p.surveys[f].err; err != nil {

@@ -3,7 +3,6 @@ package read
 import (
 	"cmp"
 	"fmt"
-	"path"
 	"slices"
 	"strings"
 
@@ -167,7 +166,7 @@ func (a *assembly) placeManifest(signature *model.Judged) {
 func (a *assembly) isForeseen(manifestPath string) bool {
 	view := a.view
 	fits := func(entry string) bool {
-		return names.IsYAML(entry) && names.Stem(path.Base(entry))+names.ManifestSuffix == manifestPath
+		return names.IsYAML(entry) && model.Reading{Entry: entry}.BesideEntry(names.ManifestSuffix) == manifestPath
 	}
 	switch {
 	case view.Kind() == model.Snapshot && strings.EqualFold(manifestPath, names.SnapshotManifest):

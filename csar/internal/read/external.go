@@ -71,7 +71,7 @@ func (a *assembly) obtainExternal(in *input.Input, t texts, c claim.Contents, op
 			f.Problem, f.Remedy = "it was not obtained: "+err.Error(), fault.Hint(err)
 			f.Unanswered = fault.IsOutage(err) && !errors.Is(err, fetch.ErrNotNamed) && !errors.Is(err, source.ErrNotFound)
 		default:
-			f.Path, f.InMeta, f.Problem = ".meta/external/"+name, true, ""
+			f.Path, f.InMeta, f.Problem = claim.MetaFolder+"/external/"+name, true, ""
 		}
 	}
 	return nil
