@@ -53,13 +53,9 @@ type row struct {
 func main() {
 	log.SetFlags(0)
 	flag.Parse()
-	own := build(must(filepath.Abs(*binary)))
-	var others []row
-	if *against != "" {
-		others = build(must(filepath.Abs(*against))).rows()
-	}
+	own, other := build(must(filepath.Abs(*binary))), build(must(filepath.Abs(*against)))
 	check(os.MkdirAll(*folder, 0o755))
-	check(os.Chdir(*folder))
+	check(os.Chdir(*folder)) // before rows, which makes a key there
 	fmt.Printf("%s, %d cores, Linux %s, %s, median of %d\n\n",
 		shell(`sed -n 's/^model name.*: //p' /proc/cpuinfo | head -n 1`), runtime.NumCPU(), shell("uname -r | cut -d- -f1"), runtime.Version(), *runs)
 	fmt.Println("| work | csarfs | peak RSS | peer | its time | ratio |\n|---|---|---|---|---|---|")
@@ -67,8 +63,8 @@ func main() {
 		if !regexp.MustCompile(*only).MatchString(r.work) {
 			continue
 		}
-		if others != nil {
-			r.contenders = slices.Insert(r.contenders, 1, as(filepath.Base(*against), others[i].contenders[0]))
+		if *against != "" {
+			r.contenders = slices.Insert(r.contenders, 1, as(filepath.Base(*against), other.rows()[i].contenders[0]))
 		}
 		r.print()
 	}
