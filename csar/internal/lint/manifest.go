@@ -162,8 +162,7 @@ func (l *linter) checkEntry(file string, entry manifest.Entry, cited string) {
 		l.flag(missing, where, "%s is not in the package", entry.Source.Value)
 	}
 	for _, d := range entry.Digests {
-		digest := claim.Digest{Algorithm: d.Algorithm, Value: d.Hash}
-		hash, err := digest.Hash(), digest.Malformed()
+		hash, _, err := claim.Digest{Algorithm: d.Algorithm, Value: d.Hash}.Decode()
 		switch {
 		case hash != crypto.SHA256 && hash != crypto.SHA512 && (err == nil || d.Algorithm != ""):
 			l.flag(ruleDigestAlgorithm, where, "the digest of %s is not sha-256 or sha-512", entry.Source.Value)

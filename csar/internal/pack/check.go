@@ -39,8 +39,9 @@ func (p *packer) checkFiles() error {
 	listed := p.listedDigests()
 	p.surveys = make(map[string]*survey, len(p.Files.Paths))
 	want := func(f string, d claim.Digest) {
-		if s := p.surveys[f]; s != nil && d.Malformed() == nil && !slices.Contains(s.wanted, d.Hash()) {
-			s.wanted = append(s.wanted, d.Hash())
+		hash, _, err := d.Decode()
+		if s := p.surveys[f]; s != nil && err == nil && !slices.Contains(s.wanted, hash) {
+			s.wanted = append(s.wanted, hash)
 		}
 	}
 	for _, f := range p.Files.Paths {
